@@ -1,0 +1,1 @@
+"""The mathematics of a split, and the pure decision of a cycle."""

@@ -1,0 +1,1 @@
+"""The running program and its command line."""

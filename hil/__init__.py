@@ -1,0 +1,1 @@
+"""The test bench: a simulated plant, the OPAL-RT link and the studies."""

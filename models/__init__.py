@@ -1,0 +1,1 @@
+"""Frozen value types. Inside the program: generator sign, W, var and seconds."""

@@ -1,0 +1,29 @@
+"""Everything that one gateway takes from its SCD."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from models.binding import Bindings
+from models.faults import Fault
+from models.group import Group
+from models.ied import Ied
+from models.setting import Setting
+
+__all__ = ["GatewaySettings", "Site"]
+
+
+@dataclass(frozen=True, slots=True)
+class GatewaySettings:
+    cycle_s: Annotated[float, Setting("cycle_s", minimum=0.1, maximum=3600)] = 1.0
+    goose_interface: Annotated[str, Setting("goose_interface")] = ""
+    hil_listen: Annotated[str, Setting("hil_listen")] = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    file: str
+    ied: Ied
+    settings: GatewaySettings
+    groups: tuple[Group, ...]
+    bindings: Bindings
+    warnings: tuple[Fault, ...] = ()

@@ -1,0 +1,1 @@
+"""Engineering files to models and back."""
