@@ -1,10 +1,24 @@
-"""Which data object plays which part for a group."""
+"""Which data object plays which part for a group or one of its members."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
 
-__all__ = ["Bindings", "ControlModel", "ControlPoint", "Input", "Output", "Point", "Scaling"]
+from models.device import Span
+from models.ied import GooseAddress
+
+__all__ = [
+    "Bindings",
+    "ControlModel",
+    "ControlPoint",
+    "Input",
+    "Measure",
+    "Output",
+    "Point",
+    "Scaling",
+    "Subscription",
+    "Tap",
+]
 
 
 class ControlModel(IntEnum):
@@ -16,14 +30,27 @@ class ControlModel(IntEnum):
 
 
 class Input(Enum):
-    """What a client can command."""
+    """What a client or a peer can command."""
 
     W = auto()
     VAR = auto()
+    W_LIMIT = auto()
     START = auto()
     STOP = auto()
+    OPERATING_STATE = auto()  # edition 2 starts and stops with one enumeration
     RELEASE_W = auto()
     RELEASE_VAR = auto()
+    RELEASE_W_LIMIT = auto()
+
+
+class Measure(Enum):
+    """What a device tells of itself."""
+
+    W = auto()
+    VAR = auto()
+    ON = auto()
+    SOC = auto()
+    AVAILABLE_W = auto()
 
 
 class Output(Enum):
@@ -31,10 +58,13 @@ class Output(Enum):
 
     W_SET = auto()
     VAR_SET = auto()
+    W_LIMIT = auto()
     W_SOURCE = auto()
     VAR_SOURCE = auto()
     STARTED = auto()
     STOPPED = auto()
+    RUNNING = auto()
+    OPERATING_STATE = auto()
     TOTAL_W = auto()
     TOTAL_VAR = auto()
     W_LOW = auto()
@@ -44,6 +74,7 @@ class Output(Enum):
     W_SHORTFALL = auto()
     VAR_SHORTFALL = auto()
     STORED_WH = auto()
+    SOC = auto()
     MEMBERS = auto()
     MEMBERS_ONLINE = auto()
     RATED_W_LOW = auto()
@@ -55,40 +86,74 @@ class Output(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Scaling:
-    """From the value of an attribute to W or var: `raw * factor + offset`."""
+    """From the value of an attribute to W or var: `raw * factor + offset`.
+
+    With a `base`, that gives a percentage of the base's end on the same side of zero.
+    """
 
     factor: float = 1.0
     offset: float = 0.0
+    base: Span | None = None
 
     def from_raw(self, raw: float) -> float:
-        return raw * self.factor + self.offset
+        value = raw * self.factor + self.offset
+        return value if self.base is None else value * self._hundred_percent(value) / 100
 
     def to_raw(self, value: float) -> float:
+        if self.base is not None:
+            value = 100 * value / self._hundred_percent(value)
         return (value - self.offset) / self.factor
+
+    def _hundred_percent(self, signed: float) -> float:
+        # A side with no range borrows the other's, so that a command to it is out of range
+        # and not silently zero.
+        assert self.base is not None
+        high, low = self.base.high, -self.base.low
+        return ((high or low) if signed >= 0 else (low or high)) or 1.0
 
 
 @dataclass(frozen=True, slots=True)
 class Point:
-    """A data object that shows a value, and the attributes within it that do so."""
+    """A data object, and the paths within it that hold its value: `f`, `i` or both."""
 
     reference: str
-    values: tuple[tuple[str, Scaling], ...]  # an analogue value may have both `f` and `i`
+    values: tuple[tuple[str, Scaling], ...]
 
 
 @dataclass(frozen=True, slots=True)
 class ControlPoint:
-    """A data object that takes a command."""
-
-    reference: str
+    point: Point
     input: Input
-    scalings: tuple[Scaling, ...]  # one for each member of an analogue value, in their order
     setting: str = ""  # the attribute that is written under SP; empty if it has a CO `Oper`
     timeout_s: float = 5.0
 
 
 @dataclass(frozen=True, slots=True)
-class Bindings:
-    """By group name."""
+class Tap:
+    """One value taken from a GOOSE data set. Indices count its leaves, depth first."""
 
-    controls: Mapping[str, tuple[ControlPoint, ...]] = field(default_factory=dict)
+    owner: str  # a group's name for an Input, a device's for a Measure
+    role: Input | Measure
+    index: int
+    quality_index: int | None
+    scaling: Scaling = Scaling()
+
+
+@dataclass(frozen=True, slots=True)
+class Subscription:
+    control_block: str  # as on the wire: "IEDLD/LLN0$GO$gcb01"
+    data_set: str
+    conf_rev: int
+    address: GooseAddress | None
+    members: int
+    leaf_types: tuple[str, ...]
+    taps: tuple[Tap, ...]
+    supervisor: str = ""  # the reference of its LGOS
+
+
+@dataclass(frozen=True, slots=True)
+class Bindings:
+    controls: Mapping[str, tuple[ControlPoint, ...]] = field(default_factory=dict)  # by group
     outputs: Mapping[str, tuple[tuple[Output, Point], ...]] = field(default_factory=dict)
+    member_outputs: Mapping[str, tuple[tuple[Output, Point], ...]] = field(default_factory=dict)
+    subscriptions: tuple[Subscription, ...] = ()

@@ -81,6 +81,7 @@ class Device:
     weight: Annotated[float, Setting("weight", maximum=1e12)] = 1.0
     priority: Annotated[int | None, Setting("priority", minimum=1, maximum=1e9)] = None
     cost: Annotated[float, Setting("cost", maximum=1e12)] = 1.0
+    logical_device: Annotated[str, Setting("logical_device")] = ""  # shows this member alone
     line: int = field(default=0, compare=False)
 
     @property

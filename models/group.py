@@ -39,6 +39,7 @@ class Group:
     weighting: Annotated[Weighting, Setting("weighting")] = Weighting.FORECAST
     first: Annotated[Quantity, Setting("first")] = Quantity.W  # within the apparent rating
     hold_s: Annotated[float, Setting("hold_s")] = 30.0
+    other_nodes: Annotated[str, Setting("nodes")] = ""  # settles an ambiguous binding
     node: str = ""  # the logical node that commands it, as "Plant/DRCC1"; empty in a device list
     line: int = field(default=0, compare=False)
 

@@ -1,0 +1,117 @@
+"""The logical nodes of the gateway's own model."""
+
+from models.binding import ControlModel
+from models.ied import DataObject, Enumeration, LogicalNode
+from models.orders import Source
+from scl.model import _classes as cdc
+
+_SOURCE = cdc.enumeration("SourceKind", 0, "none", *(source.name.lower() for source in Source))
+_STATE_CONTROL = Enumeration(
+    "DERStateTransitionKind", ((1, "start"), (2, "connect"), (3, "disconnect"), (9, "stop"))
+)
+_STATE = Enumeration("DERStateKind", ((6, "running"), (10, "stopped")))
+
+
+def node(ln_class: str, *objects: DataObject, inst: str = "1", prefix: str = "") -> LogicalNode:
+    return LogicalNode(ln_class, inst, prefix, (cdc.ens("Beh", cdc.MODE), *objects))
+
+
+def lln0(model: ControlModel, *objects: DataObject) -> LogicalNode:
+    plate = cdc.nameplate(
+        "NamPlt", "LPL", vendor="der-gateway", configRev="1", ldNs="IEC 61850-7-4:2007B"
+    )
+    mode = cdc.enc("Mod", cdc.MODE, model, 1)
+    return node("LLN0", mode, cdc.ens("Health", cdc.HEALTH), plate, *objects, inst="")
+
+
+def physical_device() -> LogicalNode:
+    plate = cdc.nameplate("PhyNam", "DPL", vendor="der-gateway")
+    proxy = cdc.status("Proxy", "SPS", "BOOLEAN", False)
+    return LogicalNode("LPHD", "1", "", (plate, cdc.ens("PhyHealth", cdc.HEALTH), proxy))
+
+
+def measurements() -> LogicalNode:
+    return node("MMXU", cdc.mv("TotW", "W"), cdc.mv("TotVAr", "VAr"))
+
+
+def group_control(model: ControlModel) -> LogicalNode:
+    return node(
+        "DRCC",
+        cdc.enc("Mod", cdc.MODE, model, 1),
+        cdc.ens("Health", cdc.HEALTH),
+        cdc.apc("WSet", "W", model),
+        cdc.apc("OutWSet", "W", model),
+        cdc.apc("OutVarSet", "VAr", model),
+        *(cdc.spc(name, model) for name in ("DERStr", "DERStop", "WRel", "VarRel")),
+    )
+
+
+def edition_2_controls(model: ControlModel, resource_class: str) -> list[LogicalNode]:
+    def function(ln_class: str, name: str, unit: str, release: str) -> LogicalNode:
+        return node(
+            ln_class,
+            cdc.enc("Mod", cdc.MODE, model, 1),
+            cdc.apc(name, unit, model),
+            cdc.apc(f"{name}Pct", "", model),
+            cdc.spc(release, model),
+        )
+
+    return [
+        function("DWGC", "WSpt", "W", "WRel"),
+        function("DWMX", "WMaxSpt", "W", "WMaxRel"),
+        function("DVAR", "VArTgtSpt", "VAr", "VarRel"),
+        node(
+            resource_class,
+            cdc.enc("DEROpStCtl", _STATE_CONTROL, model),
+            cdc.ens("DEROpSt", _STATE),
+        ),
+    ]
+
+
+def group_status() -> LogicalNode:
+    return node(
+        "DRCS",
+        cdc.sps("ModOnConn"),
+        cdc.sps("ModStop"),
+        cdc.ens("WSrc", _SOURCE),
+        cdc.ens("VarSrc", _SOURCE),
+        *(cdc.mv(name, "W") for name in ("WAvlMin", "WAvlMax", "WShort")),
+        *(cdc.mv(name, "VAr") for name in ("VarAvlMin", "VarAvlMax", "VarShort")),
+        cdc.mv("WhAvl", "Wh"),
+        cdc.ins("NumDER"),
+        cdc.ins("NumOnl"),
+    )
+
+
+def group_ratings() -> LogicalNode:
+    return node(
+        "DRCT",
+        *(cdc.asg(name, "W") for name in ("MinWLim", "MaxWLim")),
+        *(cdc.asg(name, "VAr") for name in ("MinVarLim", "MaxVarLim")),
+    )
+
+
+def member_control() -> LogicalNode:
+    """Shows a device's command. Nobody can operate it: the group's split owns it."""
+    shown = ControlModel.STATUS_ONLY
+    return node(
+        "DRCC",
+        cdc.apc("WSet", "W", shown),
+        cdc.apc("OutVarSet", "VAr", shown),
+        cdc.spc("DERStr", shown),
+        cdc.spc("DERStop", shown),
+    )
+
+
+def member_status(storage: bool) -> LogicalNode:
+    return node("DRCS", cdc.sps("ModOnConn"), *([cdc.mv("SocPct", "")] if storage else []))
+
+
+def goose_supervision(control_block: str, inst: int) -> LogicalNode:
+    return node(
+        "LGOS",
+        *(cdc.sps(name) for name in ("St", "NdsCom", "SimSt")),
+        *(cdc.ins(name) for name in ("LastStNum", "ConfRevNum", "RxConfRevNum")),
+        cdc.org("GoCBRef", control_block),
+        inst=str(inst),
+    )
