@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Annotated
 
+from models.point_map import IEEE_1815_2, PointMap
 from models.setting import Setting
 
-__all__ = ["Endpoint", "Link", "Protocol"]
+__all__ = ["Endpoint", "Framing", "Link", "Parity", "Protocol"]
 
 
 class Protocol(StrEnum):
@@ -14,7 +15,24 @@ class Protocol(StrEnum):
     MODBUS = "modbus"
     DNP3 = "dnp3"
     GOOSE = "goose"
+    MMS = "mms"
     UDP = "udp"
+
+
+class Framing(StrEnum):
+    TCP = "tcp"
+    RTU = "rtu"
+
+
+class Parity(StrEnum):
+    NONE = "none"
+    EVEN = "even"
+    ODD = "odd"
+
+
+_MODBUS = (Protocol.SUNSPEC, Protocol.MODBUS)
+_PORTS = {Protocol.SUNSPEC: 502, Protocol.MODBUS: 502, Protocol.DNP3: 20000, Protocol.MMS: 102}
+_DNP3_TLS_PORT = 19999
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,13 +68,119 @@ class Link:
     unit: Annotated[int | None, Setting("unit", maximum=65519)] = None
     timeout_s: Annotated[float, Setting("timeout_s", minimum=0.01, maximum=600)] = 1.0
     lost_after: Annotated[int, Setting("lost_after", minimum=1, maximum=1000)] = 3
+    map: Annotated[str, Setting("map")] = ""
+    point_map: PointMap | None = None  # what `map` names; the readers fill it in
+    node: Annotated[str, Setting("node")] = ""  # MMS: the remote DRCC
+
+    # What the device does by itself once the gateway has been silent for `revert_s`.
+    revert_s: Annotated[float | None, Setting("revert_s", minimum=1, maximum=65534)] = None
+    revert_w: Annotated[float | None, Setting("revert_kw", 1e3, maximum=1e7)] = None
+
+    # Modbus and DNP3
+    nominal_v: Annotated[float | None, Setting("nominal_v", minimum=1, maximum=1e6)] = None
+    invert_w: Annotated[bool, Setting("invert_w")] = False
+    invert_var: Annotated[bool, Setting("invert_var")] = False
+    rewrite_enable: Annotated[bool, Setting("rewrite_enable")] = False
+
+    # Modbus
+    framing: Annotated[Framing | None, Setting("framing")] = None
+    baud: Annotated[int, Setting("baud", minimum=300, maximum=4e6)] = 9600
+    parity: Annotated[Parity, Setting("parity")] = Parity.NONE
+    stop_bits: Annotated[int, Setting("stop_bits", minimum=1, maximum=2)] = 1
+    pause_s: Annotated[float, Setting("pause_s", maximum=10)] = 0.0
+    max_read: Annotated[int, Setting("max_read", minimum=2, maximum=125)] = 125
+    write_function: Annotated[int | None, Setting("write_function", minimum=6, maximum=16)] = None
+    base_address: Annotated[int | None, Setting("base_address", maximum=65530)] = None
+    knows_available: Annotated[bool, Setting("knows_available")] = False
+
+    # DNP3
+    master: Annotated[int, Setting("master", maximum=65519)] = 1
+    select_first: Annotated[bool, Setting("select_first")] = False
+    unsolicited: Annotated[bool, Setting("unsolicited")] = False
+    integrity_s: Annotated[float, Setting("integrity_s", minimum=1, maximum=86400)] = 3600.0
+    limit_point: Annotated[int | None, Setting("limit_point", maximum=65535)] = None
+    tls_ca: Annotated[str, Setting("tls_ca")] = ""
+    tls_cert: Annotated[str, Setting("tls_cert")] = ""
+    tls_key: Annotated[str, Setting("tls_key")] = ""
+    tls_name: Annotated[str, Setting("tls_name")] = ""
+
+    @property
+    def is_serial(self) -> bool:
+        return self.address.startswith("/")
+
+    @property
+    def is_rtu(self) -> bool:
+        return self.is_serial or self.framing is Framing.RTU
+
+    @property
+    def endpoint(self) -> Endpoint:
+        """The address, with the protocol's usual port if it names none. May raise `ValueError`."""
+        secure = self.protocol is Protocol.DNP3 and self.tls_ca
+        return Endpoint.parse(self.address, _DNP3_TLS_PORT if secure else _PORTS.get(self.protocol))
+
+    @property
+    def points(self) -> PointMap | None:
+        """The point map in force: the named one, or for DNP3 the standard profile."""
+        if self.protocol is not Protocol.DNP3:
+            return self.point_map
+        points = self.point_map or IEEE_1815_2
+        return points if self.limit_point is None else points.with_limit_at(self.limit_point)
 
     def problems(self) -> list[str]:
         """What stops the gateway from using this link, each as "cause; remedy"."""
         if self.protocol is Protocol.GOOSE:
             return []
-        try:
-            Endpoint.parse(self.address, None if self.protocol is Protocol.UDP else 502)
-        except ValueError as error:
-            return [f"address: {error}; write it as host:port"]
+        found = [*self._address_problems(), *self._map_problems(), *self._tls_problems()]
+        if self.protocol in _MODBUS and self.unit is not None:
+            low, high = (1, 247) if self.is_rtu else (0, 255)  # on RTU, 0 is a broadcast
+            if not low <= self.unit <= high:
+                found.append(f"unit: {self.unit} is no Modbus unit id; give {low} to {high}")
+        if self.write_function not in (None, 6, 16):
+            found.append("write_function: it is neither 6 nor 16; leave it empty to detect it")
+        if self.revert_w is not None and self.revert_s is None:
+            found.append("revert_kw: it needs a time; give revert_s too")
+        return found
+
+    def warnings(self) -> list[str]:
+        """What works, but not as its author may think. SunSpec devices are judged once online."""
+        points = self.points
+        if self.revert_s is None or self.protocol is Protocol.SUNSPEC:
+            return []
+        outputs = points.outputs if points else {}
+        if not any(output.timer for output in outputs.values()):
+            return ["revert_s: this device has no reversion timer; it keeps its last command"]
+        output = outputs.get("limit") or outputs.get("w")
+        if output and output.timer and not output.fallback:
+            return [
+                "revert_s: this device can only revert to its own control, which for sun and "
+                "wind is full output; make sure that the site is safe so"
+            ]
         return []
+
+    def _address_problems(self) -> list[str]:
+        if self.is_serial and self.protocol in _MODBUS:
+            if self.framing is Framing.TCP:
+                return ["framing: a serial port carries RTU; leave it empty"]
+            return []
+        try:
+            _ = self.endpoint
+        except ValueError as error:
+            serial = ", or as a serial port such as /dev/ttyUSB0" * (self.protocol in _MODBUS)
+            return [f"address: {error}; write it as host:port{serial}"]
+        return []
+
+    def _map_problems(self) -> list[str]:
+        if self.protocol is Protocol.MODBUS and not (self.map or self.point_map):
+            return ["map: a modbus device needs one; name a point-map file or a built-in profile"]
+        if self.point_map and self.point_map.protocol != self.protocol:
+            wanted = self.point_map.protocol
+            return [f"map: it describes a {wanted} device; set protocol to {wanted}"]
+        return []
+
+    def _tls_problems(self) -> list[str]:
+        files = {"tls_ca": self.tls_ca, "tls_cert": self.tls_cert, "tls_key": self.tls_key}
+        if not (any(files.values()) or self.tls_name):
+            return []
+        if self.protocol is not Protocol.DNP3:
+            return [f"tls_ca: TLS is for dnp3, not {self.protocol}; leave the tls columns empty"]
+        return [f"{name}: TLS needs it; name a PEM file" for name in files if not files[name]]
