@@ -23,6 +23,7 @@ class Kind(StrEnum):
     AIR_CONDITIONER = "air_conditioner"
     WATER_HEATER = "water_heater"
     METER = "meter"
+    GATEWAY = "gateway"  # another gateway's group, or any IED with a DRCC
 
     @property
     def is_renewable(self) -> bool:
@@ -76,11 +77,19 @@ class Device:
     soc_max: Annotated[float, Setting("soc_max", maximum=1)] = 1.0
     min_on_s: Annotated[float, Setting("min_on_s")] = 0.0
     min_off_s: Annotated[float, Setting("min_off_s")] = 0.0
+    discharge_s: Annotated[float, Setting("discharge_s")] = 0.0  # before a capacitor recloses
+    max_operations: Annotated[int | None, Setting("max_operations", maximum=1e5)] = None  # a day
+    ramp_w: Annotated[float | None, Setting("ramp_kw_s", 1e3, 1e-6, 1e9)] = None
+    ramp_var: Annotated[float | None, Setting("ramp_kvar_s", 1e3, 1e-6, 1e9)] = None
     response_s: Annotated[float | None, Setting("response_s")] = None
     trip_on_stop: Annotated[bool, Setting("trip_on_stop")] = False
     weight: Annotated[float, Setting("weight", maximum=1e12)] = 1.0
     priority: Annotated[int | None, Setting("priority", minimum=1, maximum=1e9)] = None
     cost: Annotated[float, Setting("cost", maximum=1e12)] = 1.0
+    confidence: Annotated[float, Setting("confidence", maximum=1)] = 1.0  # in its forecast
+    utility_owned: Annotated[bool, Setting("utility_owned")] = False
+    committed: Annotated[bool, Setting("committed")] = False  # bound to serve, not volunteering
+    connected: Annotated[int | None, Setting("connected", maximum=1e9)] = None  # a year, or a rank
     logical_device: Annotated[str, Setting("logical_device")] = ""  # shows this member alone
     line: int = field(default=0, compare=False)
 
@@ -100,7 +109,7 @@ class Device:
         if self.kind.is_compensator or self.kind is Kind.METER:
             return Span()
         rated = min(self.rated_w, self.va_limit)
-        if self.kind is Kind.STORAGE:
+        if self.kind in (Kind.STORAGE, Kind.GATEWAY):
             charge = rated if self.charge_w is None else min(self.charge_w, self.va_limit)
             return Span(-charge, rated)
         return Span(-rated, 0.0) if self.kind.is_load else Span(0.0, rated)
@@ -131,6 +140,6 @@ class Device:
             found.append("rated_kva: it is zero; leave it empty for no limit")
         if self.soc_min >= self.soc_max:
             found.append("soc_min: it is not below soc_max; lower it")
-        if self.is_switched and self.kind in (Kind.STORAGE, Kind.STATCOM):
+        if self.is_switched and self.kind in (Kind.STORAGE, Kind.STATCOM, Kind.GATEWAY):
             found.append(f"control: a {self.kind} works in two directions; make it continuous")
         return found

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from models.functions import Function, Functions
+
 __all__ = ["DeviceCommand", "DeviceState", "Reading"]
 
 
@@ -17,6 +19,8 @@ class Reading:
     soc: float | None = None  # 0 to 1
     volts_pu: float | None = None
     hertz: float | None = None
+    temperature_c: float | None = None
+    native: frozenset[Function] = frozenset()  # the functions that it can run by itself
     w_step: float = 0.0  # the resolution of the device's commands
     var_step: float = 0.0
     alarm: str = ""  # a fault that the device reports of itself
@@ -35,6 +39,8 @@ class DeviceCommand:
     w: float | None = None
     var: float | None = None
     stop: bool = False  # part of a group's stop, so it must never revert by itself
+    functions: Functions | None = None  # only those in its `Reading.native`
+    price: float | None = None  # for a device that answers to a price; `None` writes nothing
 
 
 @dataclass(frozen=True, slots=True)

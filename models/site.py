@@ -17,6 +17,8 @@ class GatewaySettings:
     cycle_s: Annotated[float, Setting("cycle_s", minimum=0.1, maximum=3600)] = 1.0
     goose_interface: Annotated[str, Setting("goose_interface")] = ""
     hil_listen: Annotated[str, Setting("hil_listen")] = ""
+    http: Annotated[str, Setting("http")] = ""
+    time_zone: Annotated[str, Setting("time_zone")] = ""  # of forecast and schedule files
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,1 @@
+"""Published experiments, repeated. Each public module has `run(out, arguments)`."""
