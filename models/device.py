@@ -7,6 +7,7 @@ from typing import Annotated
 
 from models.link import Link
 from models.setting import Setting
+from models.thermal import Thermostat
 
 __all__ = ["Control", "Device", "Kind", "Span"]
 
@@ -32,6 +33,10 @@ class Kind(StrEnum):
     @property
     def is_load(self) -> bool:
         return self in (Kind.LOAD, Kind.AIR_CONDITIONER, Kind.WATER_HEATER)
+
+    @property
+    def is_thermostatic(self) -> bool:
+        return self in (Kind.AIR_CONDITIONER, Kind.WATER_HEATER)
 
     @property
     def is_compensator(self) -> bool:
@@ -90,6 +95,7 @@ class Device:
     utility_owned: Annotated[bool, Setting("utility_owned")] = False
     committed: Annotated[bool, Setting("committed")] = False  # bound to serve, not volunteering
     connected: Annotated[int | None, Setting("connected", maximum=1e9)] = None  # a year, or a rank
+    thermostat: Thermostat = field(default_factory=Thermostat)
     logical_device: Annotated[str, Setting("logical_device")] = ""  # shows this member alone
     line: int = field(default=0, compare=False)
 
@@ -142,4 +148,9 @@ class Device:
             found.append("soc_min: it is not below soc_max; lower it")
         if self.is_switched and self.kind in (Kind.STORAGE, Kind.STATCOM, Kind.GATEWAY):
             found.append(f"control: a {self.kind} works in two directions; make it continuous")
+        if self.thermostat != Thermostat() and not (self.kind.is_thermostatic and self.is_switched):
+            found.append(
+                "kind: only a switched air_conditioner or water_heater has thermal settings; "
+                "leave them empty"
+            )
         return found

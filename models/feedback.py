@@ -1,0 +1,33 @@
+"""How a group regulates a meter instead of its own total (Almassalkhi et al., section 7.2)."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Annotated
+
+from models.setting import Setting
+
+__all__ = ["Feedback", "Law"]
+
+
+class Law(StrEnum):
+    NONE = "none"  # the meter only measures the transformer
+    PROPORTIONAL = "proportional"  # the paper's intra-feeder control
+    PI = "pi"  # its inter-feeder control
+
+
+@dataclass(frozen=True, slots=True)
+class Feedback:
+    """A gain that is left empty is computed, and computed again every `refresh_s`."""
+
+    meter: Annotated[str, Setting("meter")] = ""  # a member of kind `meter`
+    law: Annotated[Law, Setting("feedback")] = Law.PI
+    kp: Annotated[float | None, Setting("kp", maximum=1e6)] = None
+    ki: Annotated[float | None, Setting("ki", maximum=1e3)] = None  # a second
+    dead_zone_w: Annotated[float, Setting("dead_zone_kw", 1e3, maximum=1e7)] = 0.0
+    period_s: Annotated[float, Setting("feedback_period_s", maximum=3600)] = 0.0
+    refresh_s: Annotated[float, Setting("gain_refresh_s", minimum=1)] = 60.0
+    stale_s: Annotated[float | None, Setting("meter_stale_s", minimum=0.1)] = None
+
+    @property
+    def regulates(self) -> bool:
+        return bool(self.meter) and self.law is not Law.NONE
