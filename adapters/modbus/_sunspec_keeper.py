@@ -1,0 +1,146 @@
+"""Keeps a SunSpec device: discovers it, then polls only the points that were chosen."""
+
+import logging
+
+from adapters._field.errors import NoAnswer, Refused
+from adapters._field.goals import Goal, Writes
+from adapters._field.pacing import Slot
+from adapters._field.values import magnitude_of
+from adapters.mailbox import Mailbox
+from adapters.modbus._keeper import ModbusKeeper
+from adapters.modbus._line import Line, Timeout
+from adapters.modbus._sunspec_controls import SunSpecControls
+from adapters.modbus._sunspec_curves import asked_of
+from adapters.modbus._sunspec_models import Finder, Model
+from adapters.modbus._unit import POLL, READ_BACK
+from models.point_map import Point
+from models.process import DeviceCommand
+
+_log = logging.getLogger("gateway.devices")
+
+_RATINGS_EVERY = 60  # polls: an installer may change what the percentages refer to
+_SURVEY_EVERY = 10  # polls, while a device that needs them gives no values for some points
+_SHORTEST_READ = 8
+
+
+class SunSpecKeeper(ModbusKeeper):
+    def __init__(self, mailbox: Mailbox, slot: Slot, line: Line) -> None:
+        self.sunspec = SunSpecControls(mailbox.device)
+        super().__init__(mailbox, slot, line, self.sunspec)
+        self.finder = Finder(self.unit)
+        self.models: list[Model] = []
+        self._surveyed = self._complete = self._dark = False
+        self._polls = 0
+        self._headers: dict[Point, int] = {}
+        self._lasting: dict[Point, float | None] = {}
+        self._unjoined: set[str] = set()
+        self._warned: set[str] = set()
+
+    async def poll(self) -> float:
+        if not self.models:
+            await self._discover()
+        self._polls += 1
+        due = self._polls % _SURVEY_EVERY == 0 or (self._dark and self.sunspec.is_measuring)
+        if not self._surveyed or (due and not self._complete):
+            await self._survey()
+        elif self._polls % _RATINGS_EVERY == 0 and self.sunspec.ratings():
+            await self.read(("ratings",), POLL)
+        return await super().poll()
+
+    async def read(self, names: tuple[str, ...], rank: float) -> float:
+        sent_at = await super().read(names, rank)
+        raw = self.controls.raw
+        for point, model in self._headers.items():
+            if raw.get(point) not in (None, model):
+                self.models = []
+                raise NoAnswer("its SunSpec models have moved")
+        for point, last in self._lasting.items():  # these may vanish at night, but still apply
+            if (number := raw.get(point)) is None:
+                raw[point] = last
+            elif number != last:
+                self._lasting[point] = number
+        return sent_at
+
+    async def prepare(self, command: DeviceCommand) -> None:
+        await super().prepare(command)
+        if command.on is None and command.functions is None:
+            return
+        asked = asked_of(command.functions)
+        names = [str(name) for name in self.controls.native if asked[name] is not None]
+        names += ["on"] * (command.on is not None and "on" in self.controls.outputs)
+        if new := tuple(name for name in names if name not in self.polled):
+            await self.read(new, READ_BACK)
+            self.polled += new
+
+    async def write(self, goal: Goal, changes: Writes) -> None:
+        """Writes a value with its enable: some inverters apply it only so, and it costs nothing."""
+        offer = self.sunspec.chosen.get(goal.name)
+        joins = self.writer.joins and not self.rewrite_enable and goal.name not in self._unjoined
+        if not (offer and offer.run and joins and goal.value in changes):
+            return await super().write(goal, changes)
+        raw, enable = self.controls.raw, goal.enable
+        run = {point: goal.writes.get(point, raw.get(point) or 0) for point in offer.run}
+        if first := {p: n for p, n in changes.items() if p not in run and p is not enable}:
+            await self.writer.write(first)
+        if not await self.writer.write_joined(run):
+            await super().write(goal, changes)
+            self._unjoined.add(goal.name)
+        elif enable and enable in changes and enable not in run:
+            await self.writer.write({enable: changes[enable]})
+        return None
+
+    def forget(self) -> None:
+        super().forget()
+        self.models = []  # new firmware may have moved them
+
+    async def _discover(self) -> None:
+        self._surveyed = False
+        models = await self.finder.models()
+        self.sunspec.describe(models)
+        if not self.sunspec.catalogue.meters:
+            raise Refused("it has no SunSpec inverter or meter model")
+        self.starts = [model.address for model in models]
+        self._headers, self._lasting = {}, {}
+        self.models = models
+
+    async def _survey(self) -> None:
+        sunspec = self.sunspec
+        self.define({"all": sunspec.candidates()}, self.polled)
+        self._surveyed = False
+        try:
+            await self.read(("all",), POLL)
+        except Timeout:  # it has just answered short reads, so it may be dropping long ones
+            self.longest = max(self.longest // 2, min(_SHORTEST_READ, self.longest))
+            raise
+        self._complete = sunspec.choose()
+        self._dark = not sunspec.is_measuring
+        sets = sunspec.sets()
+        wanted = dict.fromkeys(("measurements", sunspec.w_name, "var", *self.polled))
+        self.define(sets, tuple(name for name in wanted if name in sets))
+        ids = {model.address: model.id for model in self.models}
+        self._headers = {p: ids[p.index] for at in sets.values() for p in at if p.index in ids}
+        lasting = [output.point.exponent for output in sunspec.outputs.values()]
+        lasting += [
+            p for output in sunspec.outputs.values() for p in output.of + output.of_negative
+        ]
+        lasting += [point.exponent for point in lasting if point]
+        self._lasting = {point: sunspec.raw.get(point) for point in lasting if point}
+        self._surveyed = True
+        if self._complete:
+            self._warn()
+
+    def _warn(self) -> None:
+        device, link = self.mailbox.device, self.link
+        output = self.controls.outputs.get(self.controls.w_name)
+        found = []
+        if link.revert_s is not None and not (output and output.timer):
+            found.append("has no reversion timer: it keeps its last command if the gateway dies")
+        elif link.revert_s is not None and output and not output.fallback:
+            found.append("can only revert to its own control: for sun and wind, full output")
+        own = magnitude_of(self.sunspec.catalogue.ratings["w"], self.controls.raw)
+        if own and device.w_span and own < 0.99 * device.rated_w:
+            found.append(f"gives its rating as {own / 1e3:g} kW, below rated_kw")
+        for text in found:
+            if text not in self._warned:
+                self._warned.add(text)
+                _log.warning("%r %s", device.name, text)

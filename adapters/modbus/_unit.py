@@ -1,0 +1,124 @@
+"""Checked requests to one unit on a line."""
+
+import asyncio
+import logging
+import struct
+from time import monotonic
+
+from adapters._field.errors import NoAnswer, Refused
+from adapters.modbus._line import Line, Timeout
+from models.link import Link
+from models.point_map import Table
+
+_trace = logging.getLogger("gateway.trace.modbus")
+
+# How much younger a request may be and still go first. Age wins in the end, so nobody starves.
+WRITE, READ_BACK, POLL = 0.0, 0.5, 1.0
+
+_HEAD = struct.Struct(">BHH")
+_READS = {Table.COIL: 1, Table.DISCRETE: 2, Table.HOLDING: 3, Table.INPUT: 4}
+_EXCEPTIONS = {
+    1: "illegal function",
+    2: "illegal data address",
+    3: "illegal data value",
+    4: "device failure",
+    5: "acknowledged, not done",
+    6: "device busy",
+    10: "the Modbus gateway has no path to it",
+    11: "it does not answer the Modbus gateway",
+}
+UNSUPPORTED = (1, 2, 3)  # the exceptions that another form of the request may avoid
+_UNREACHED = (10, 11)
+_SHORTEST_PATIENCE_S = 0.1
+_FULL_PATIENCE_EVERY = 16
+
+
+class Unit:
+    def __init__(self, line: Line, link: Link) -> None:
+        self.line, self.link = line, link
+        self.id = 1 if link.unit is None else link.unit
+        self._timeouts = 0
+        self._quiet_until = 0.0
+
+    @property
+    def short_patience_s(self) -> float:
+        return min(max(3 * self.line.slowest_s, _SHORTEST_PATIENCE_S), self.link.timeout_s)
+
+    async def read(self, table: Table, address: int, count: int, rank: float = POLL) -> bytes:
+        function = _READS[table]
+        reply = await self._ask(_HEAD.pack(function, address, count), rank)
+        size = 2 * count if function > 2 else (count + 7) // 8
+        if reply[1] != len(reply) - 2 or reply[1] > size:
+            raise NoAnswer("its answer has the wrong length")
+        if reply[1] < size:
+            raise Refused("it gave less than was asked for", 3)
+        return reply[2:]
+
+    async def write(self, function: int, address: int, data: bytes) -> None:
+        """`data` is registers, or for one coil a byte that is 0 or 1."""
+        if function == 16:
+            request = _HEAD.pack(16, address, len(data) // 2) + bytes([len(data)]) + data
+        elif function == 6:
+            request = _HEAD.pack(6, address, int.from_bytes(data))
+        elif function == 5:
+            request = _HEAD.pack(5, address, 0xFF00 * data[0])
+        else:
+            request = _HEAD.pack(15, address, 1) + b"\x01" + data
+        if await self._ask(request, WRITE) != request[:5]:
+            raise NoAnswer("its answer does not echo the write")
+
+    async def _ask(self, request: bytes, rank: float) -> bytes:
+        line, patience = self.line, self.link.timeout_s
+        if self._timeouts:
+            await asyncio.sleep(max(self._quiet_until - monotonic(), 0))
+            if line.is_shared and self._timeouts % _FULL_PATIENCE_EVERY:
+                patience = self.short_patience_s  # the others are waiting
+        try:
+            reply = await line.exchange(self.link, self.id, request, patience, rank)
+        except NoAnswer as error:
+            self._log(request, error)
+            if isinstance(error, Timeout):
+                self._timeouts += 1
+                if line.is_rtu:  # RTU would take a late reply for the answer to the next request
+                    self._quiet_until = monotonic() + self.link.timeout_s
+            raise
+        self._timeouts = 0
+        self._log(request, reply)
+        if reply[0] == request[0]:
+            return reply
+        if reply[0] != request[0] | 0x80:
+            raise NoAnswer("it answers another request than was sent")
+        if reply[1] in _UNREACHED:
+            raise NoAnswer(_EXCEPTIONS[reply[1]])
+        raise Refused(_exception(reply[1]), reply[1])
+
+    def _log(self, request: bytes, reply: bytes | NoAnswer) -> None:
+        if _trace.isEnabledFor(logging.DEBUG):
+            _trace.debug("%s unit %d: %s", self.link.address, self.id, _describe(request, reply))
+
+
+def _exception(code: int) -> str:
+    return f"{_EXCEPTIONS.get(code, 'unknown fault')} (Modbus exception {code})"
+
+
+def _describe(request: bytes, reply: bytes | NoAnswer) -> str:
+    function, address, count = _HEAD.unpack_from(request)
+    if function <= 4:
+        asked = f"read {list(_READS)[function - 1]} {address}, {count} long"
+    elif function in (5, 15):
+        asked = f"write coil {address} = {request[-1] if function == 15 else count >> 15}"
+    else:
+        asked = f"write holding {address} = {_words(request[6 if function == 16 else 3 :])}"
+    if isinstance(reply, NoAnswer):
+        outcome = str(reply)
+    elif reply[0] & 0x80:
+        outcome = _exception(reply[1])
+    elif function in (3, 4):
+        outcome = _words(reply[2:])
+    else:
+        outcome = "done" if reply == request[:5] else reply[1:].hex(" ")
+    return f"FC{function} {asked} -> {outcome}"
+
+
+def _words(data: bytes) -> str:
+    return " ".join(str(int.from_bytes(data[at : at + 2])) for at in range(0, len(data), 2))

@@ -1,0 +1,1 @@
+"""Servers that give simulated devices their real protocols, on loopback only."""
