@@ -58,7 +58,10 @@ class Enumeration:
 
 @dataclass(frozen=True, slots=True)
 class Attribute:
-    """A DA or BDA. A BDA carries the functional constraint and the triggers of its DA."""
+    """A DA or BDA. A BDA carries the functional constraint and the triggers of its DA.
+
+    A setting that belongs to a setting group appears twice under one name: as SG, then as SE.
+    """
 
     name: str
     basic_type: str  # a bType in the standard's spelling: "FLOAT32", "Enum", "Struct"
@@ -84,6 +87,7 @@ class DataObject:
     children: tuple["DataObject | Attribute", ...] = ()
     count: int = 0
     line: int = field(default=0, compare=False)
+    doubt: str = ""  # why the file leaves the unit or the scale of its value unknown
 
     def find(self, path: str) -> Attribute | None:
         """The attribute at a dotted path below this object."""

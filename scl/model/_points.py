@@ -40,6 +40,9 @@ def commanded_point(
 
 def scaling(data: DataObject, path: str, base: Span | None) -> Scaling:
     """How the leaf at `path` gives W or var."""
+    if data.doubt:
+        cause = f"the size of {data.name} is unknown, since {data.doubt}"
+        raise UnusableError(data.line, cause, "correct its declaration")
     multiplier = _number(data, "units.multiplier", 0)
     if not -24 <= multiplier <= 24:
         raise UnusableError(

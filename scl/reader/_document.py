@@ -1,0 +1,148 @@
+"""An SCL file as XML, with no entity expanded and nothing fetched."""
+
+import codecs
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+from lxml import etree
+
+from models.faults import Fault, InputError
+from scl import _limits as limits
+from scl._encodings import decodes, guess_code_page, marked_encoding
+from scl._files import FilePath, read_bytes
+from scl._spelling import quoted
+
+Element = etree._Element
+
+_DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.-]{1,40})[\"']")
+_DEFINITIONS = re.compile(
+    rb"(?:\s++|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE(?:[^\[>\"']++|\"[^\"]*+\"|'[^']*+')*+\[", re.DOTALL
+)
+_EARLY_SPACE = re.compile(rb"(\s+)(<\?xml\s[^>]*>)")
+# Tools declare the old, small character set and write its successor.
+_SUPERSETS = {"gb2312": "gb18030", "gbk": "gb18030", "shift_jis": "cp932", "euc_kr": "cp949"}
+
+
+def local_name(element: Element) -> str:
+    """The tag without its namespace, which differs between tools; empty for a comment."""
+    tag = element.tag
+    return tag.rpartition("}")[2] if isinstance(tag, str) else ""
+
+
+def line_of(element: Element) -> int:
+    return element.sourceline or 0
+
+
+@dataclass(frozen=True)
+class Document:
+    file: str
+    root: Element
+    data: bytes  # in UTF-8, whatever the file's encoding
+    encoding: str
+    mark: bytes  # the file's byte-order mark
+    warnings: tuple[Fault, ...]
+
+    @cached_property
+    def ieds(self) -> list[Element]:
+        return list(self.root.iterchildren("{*}IED"))
+
+    @cached_property
+    def ieds_by_name(self) -> dict[str, list[Element]]:
+        named = defaultdict(list)
+        for ied in self.ieds:
+            named[ied.get("name", "")].append(ied)
+        return dict(named)
+
+    @cached_property
+    def types(self) -> dict[tuple[str, str], list[Element]]:
+        """The templates by kind and id. A faulty file has several under one id."""
+        types = defaultdict(list)
+        for templates in self.root.iterchildren("{*}DataTypeTemplates"):
+            for template in templates.iterchildren(etree.Element):
+                types[local_name(template), template.get("id", "").strip()].append(template)
+        return dict(types)
+
+    @cached_property
+    def connections(self) -> dict[str, list[Element]]:
+        """The ConnectedAP elements by IED name."""
+        connections = defaultdict(list)
+        for point in self.root.iterfind("{*}Communication/{*}SubNetwork/{*}ConnectedAP"):
+            connections[point.get("iedName", "")].append(point)
+        return dict(connections)
+
+
+def read_document(path: FilePath) -> Document:
+    return parse(read_bytes(path, limits.SCL_BYTES), str(path))
+
+
+def parse(raw: bytes, file: str) -> Document:
+    warnings: list[Fault] = []
+    data, encoding, mark = _to_utf8(raw, file, warnings)
+    if early := _EARLY_SPACE.match(data):
+        data = early[2] + early[1] + data[early.end() :]  # keeps every line's number
+    if found := _DEFINITIONS.match(data):
+        cause = "the DOCTYPE defines entities or defaults, which SCL does not use"
+        line = data.count(b"\n", 0, found.end()) + 1
+        raise InputError(Fault(cause, "remove the DOCTYPE", file, line))
+    parser = etree.XMLParser(
+        encoding="utf-8",
+        resolve_entities=False,
+        no_network=True,
+        huge_tree=True,  # vendors embed whole project archives as text
+        collect_ids=False,
+    )
+    try:
+        root = etree.fromstring(data, parser)
+    except etree.XMLSyntaxError as error:
+        raise InputError(_syntax_fault(error, data, file)) from None
+    if local_name(root) != "SCL":
+        cause = f"this is not SCL: its root element is {quoted(local_name(root))}"
+        raise InputError(Fault(cause, "give an SCD, CID, ICD or IID file", file, line_of(root)))
+    return Document(file, root, data, encoding, mark, tuple(warnings))
+
+
+def _syntax_fault(error: etree.XMLSyntaxError, data: bytes, file: str) -> Fault:
+    if not data.lstrip().startswith(b"<"):
+        cause = "this is not XML" if data.strip() else "the file is empty"
+        return Fault(cause, "give an SCL file, which gateway init makes of a device list", file, 1)
+    reason = re.sub(r", line \d+, column \d+$", "", error.msg or "").strip()[:200]
+    if "depth" in reason:
+        return Fault("elements are nested beyond the limit", "", file, error.lineno or 1)
+    cause = f"the XML is not well-formed: {reason}"
+    return Fault(cause, "correct it, or export the file again", file, error.lineno or 1)
+
+
+def _to_utf8(raw: bytes, file: str, warnings: list[Fault]) -> tuple[bytes, str, bytes]:
+    marked, mark = marked_encoding(raw)
+    data = raw[len(mark) :]
+    declared = _declared_encoding(data)
+    if marked not in (None, "utf-8"):
+        encoding = str(marked)
+    elif data.isascii():
+        return data, marked or declared, mark
+    elif decodes(data, "utf-8"):
+        # Text in a code page is all but never valid UTF-8: an editor has saved it anew.
+        return data, "utf-8", mark
+    elif decodes(data, _SUPERSETS.get(declared, declared)):
+        encoding = _SUPERSETS.get(declared, declared)
+    else:
+        encoding, line, example = guess_code_page(data)
+        cause = f"the file is not {declared} and was read as {encoding}, giving {quoted(example)}"
+        warnings.append(Fault(cause, "if that is wrong, save it as UTF-8", file, line))
+    try:
+        return data.decode(encoding).encode(), encoding, mark
+    except UnicodeError:
+        cause = f"the file begins as {encoding} and does not go on so"
+        raise InputError(Fault(cause, "export it again", file, 1)) from None
+
+
+def _declared_encoding(data: bytes) -> str:
+    """UTF-8 unless the declaration names an encoding in which it could itself be written."""
+    found = _DECLARED.match(data)
+    try:
+        name = codecs.lookup(found[1].decode()).name if found else "utf-8"
+        return name if b"<?xml \\u+-".decode(name) == "<?xml \\u+-" else "utf-8"
+    except (LookupError, ValueError):
+        return "utf-8"
