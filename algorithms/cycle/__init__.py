@@ -1,0 +1,17 @@
+"""The cycle's pure decision: `decide`, and then `report` for what it found."""
+
+from algorithms.cycle._decide import decide
+from algorithms.cycle._memory import Memory, keepsake, regrouped, restored
+from algorithms.cycle._observation import Snapshot
+from algorithms.cycle._report import explain, report
+
+__all__ = [
+    "Memory",
+    "Snapshot",
+    "decide",
+    "explain",
+    "keepsake",
+    "regrouped",
+    "report",
+    "restored",
+]

@@ -1,0 +1,238 @@
+"""One cycle of one group."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from algorithms.arrays import Floats, or_else, steady
+from algorithms.cycle import _capability as capability
+from algorithms.cycle._functions import native_functions, response
+from algorithms.cycle._memory import Axis, Memory
+from algorithms.cycle._observation import Observation, Snapshot
+from algorithms.cycle._split import Plan, Split
+from algorithms.cycle._switches import Switches, operate, watch
+from algorithms.cycle._tracking import NOISE, aiming, learn
+from algorithms.fleet import Ratings, Room
+from algorithms.weights import Condition
+from models.functions import Functions
+from models.group import Group, Quantity
+from models.orders import SetPoint, Target
+from models.process import DeviceCommand
+
+_DISCONNECT_AFTER_S = 2.0  # for a device that goes on running through a stop
+_STILL_RUNNING = 0.03  # of its rating
+
+
+def decide(
+    group: Group, snapshot: Snapshot, memory: Memory, now: float
+) -> tuple[dict[str, DeviceCommand], Memory]:
+    """The commands that changed, by device name. `now` is on the readings' monotonic clock."""
+    assert memory.fleet.group is group, "a memory belongs to one group: see `regrouped`"
+    cycle = _Cycle(snapshot, memory, now)
+    fleet, seen, stopped = memory.fleet, cycle.seen, snapshot.orders.stopped
+    w, var, wanted, switches = cycle.stop() if stopped else cycle.follow()
+    on, switches = operate(switches, wanted, fleet, seen, stopped, now)
+    sent = np.column_stack((on, w.aim, var.aim, np.where(stopped & fleet.stops, 1.0, np.nan)))
+    functions = None
+    if not stopped:
+        functions = native_functions(fleet, seen, ~np.isnan(w.aim), cycle.basis(w), var.aim)
+    return _changed_commands(memory, sent, functions), replace(
+        memory,
+        w=cycle.remembered(cycle.w, w, Quantity.W),
+        var=cycle.remembered(cycle.var, var, Quantity.VAR),
+        switches=switches,
+        available_w=cycle.available_w,
+        sent=sent,
+        functions=functions,
+        seen=seen,
+        at=now,
+        stopped=stopped,
+        resuming=False,
+    )
+
+
+class _Cycle:
+    """The working values of one call of `decide`."""
+
+    def __init__(self, snapshot: Snapshot, memory: Memory, now: float) -> None:
+        self.snapshot, self.memory, self.now = snapshot, memory, now
+        self.fleet = fleet = memory.fleet
+        self.seen = seen = Observation.of(snapshot.devices)
+        self.elapsed_s = snapshot.period_s if memory.at is None else now - memory.at
+        self.switches = watch(memory.switches, fleet, seen, now)
+        self.available_w = steady(
+            memory.available_w, np.abs(seen.available_w), NOISE * fleet.w.size
+        )
+        self.w_room = capability.w_room(
+            fleet, seen, self.available_w, snapshot.forecasts, snapshot.period_s
+        )
+        self.w = self._split(memory.w, fleet.w, self.w_room, seen.w, seen.w_step)
+        self.steady_w = steady(memory.w.steady_output, self.w.output, NOISE * fleet.w.size)
+        room = capability.var_room(fleet, self.steady_w, self.steady_w)
+        self.var = self._split(memory.var, fleet.var, room, seen.var, seen.var_step)
+        self.goals: dict[Quantity, float | None] = {}
+
+    def follow(self) -> tuple[Plan, Plan, Floats, Switches]:
+        """The plans, the state wanted of each switch (NaN for none), and the switches now."""
+        fleet = self.fleet
+        w, chosen = self._active(self.w)
+        var, both = self._reactive(chosen, self.basis(w), or_else(w.aim, self.steady_w))
+        if fleet.group.first is Quantity.VAR and var.shortfall:
+            var, both = self._reactive(chosen, self.basis(w), 0.0)
+            most = capability.apparent_room(fleet, or_else(var.aim, 0.0))
+            w, chosen = self._active(replace(self.w, room=capability.within(self.w_room, most)))
+            if w.target is None:
+                w = self._capped(w, most)
+            both = replace(
+                both,
+                on=np.where(fleet.w.switched, chosen.on, both.on),
+                wanted_since=np.where(fleet.w.switched, chosen.wanted_since, both.wanted_since),
+            )
+        claimed = fleet.w.switched & (w.target is not None)
+        claimed |= fleet.var.switched & (var.target is not None)
+        claimed &= self.seen.online | ~np.isnan(self.switches.own)
+        wanted = np.where(claimed, both.on, np.nan)
+        return w, var, wanted, replace(self.switches, wanted_since=both.wanted_since)
+
+    def stop(self) -> tuple[Plan, Plan, Floats, Switches]:
+        """No timer, ramp or silence holds a stop back."""
+        fleet, switches = self.fleet, self.switches
+        # A device that cannot go as low as zero, or does not, is disconnected.
+        off = fleet.switched | (fleet.min_w > 0) & ~fleet.storage
+        if self.memory.stopped or self.memory.resuming:
+            off |= ~np.isnan(switches.own) & ~switches.on
+        plans = []
+        for split in (self.w, self.var):
+            ratings, tracking = split.ratings, split.tracking
+            running = np.maximum(tracking.floor, -tracking.ceiling) > _STILL_RUNNING * ratings.size
+            since = np.maximum(tracking.bounded_since, tracking.since)
+            off |= running & (tracking.aim == 0) & (self.now - since >= _DISCONNECT_AFTER_S)
+            aim = np.where(ratings.continuous & fleet.stops, 0.0, np.nan)
+            expected = np.where(fleet.stops & self.seen.online, 0.0, split.output)
+            plans.append(replace(split.idle(switches), aim=aim, expected=expected))
+        return plans[0], plans[1], np.where(off & fleet.stops, 0.0, np.nan), switches
+
+    def basis(self, w: Plan) -> Floats:
+        """The active power that a power factor refers to."""
+        return self.steady_w if w.target is None else w.expected
+
+    def remembered(self, split: Split, plan: Plan, quantity: Quantity) -> Axis:
+        hours = np.abs(split.output) / np.maximum(split.ratings.size, 1) * self.elapsed_s / 3600
+        return Axis(
+            aiming(split.tracking, plan.aim, self.seen.online, self.now),
+            split.condition.full_load_hours + hours,
+            self.steady_w if quantity is Quantity.W else split.output,
+            self.goals.get(quantity),
+            plan,
+            plan.target,
+        )
+
+    def _split(
+        self, axis: Axis, ratings: Ratings, room: Room, measured: Floats, step: Floats
+    ) -> Split:
+        fleet, seen = self.fleet, self.seen
+        added = response(fleet, ratings, seen)
+        at = np.where(seen.online, seen.at, -np.inf)
+        own = measured - np.where(np.isnan(axis.tracking.aim), 0.0, added.by_device)
+        tracking = learn(axis.tracking, fleet, ratings, own, at, step, self.snapshot.period_s)
+        output = np.where(fleet.member, measured, 0.0)
+        if not seen.online.all() or np.isnan(output).any():
+            guess = or_else(tracking.aim, room.forecast * self.switches.on)
+            output = or_else(output, np.where(np.isfinite(seen.at) & (ratings.size > 0), guess, 0))
+            commanded = ~np.isnan(tracking.aim) | ~np.isnan(self.switches.own) & ratings.switched
+            lapsed = ~seen.online & np.isfinite(seen.at) & (self.now - seen.at > fleet.revert_s)
+            reverted = capability.reverted_w(fleet, room) if ratings is fleet.w else 0.0
+            output = np.where(lapsed & commanded & (not self.memory.stopped), reverted, output)
+        return Split(
+            fleet,
+            ratings,
+            room,
+            tracking,
+            self.memory.weights,
+            Condition(seen.soc, axis.full_load_hours),
+            seen.online,
+            output,
+            step,
+            added,
+            min(self.elapsed_s, self.snapshot.period_s),
+            self.now,
+        )
+
+    def _active(self, split: Split) -> tuple[Plan, Switches]:
+        orders, care = self.snapshot.orders, self.fleet.group.care
+        set_point, limit = orders.in_force(Target.W), orders.in_force(Target.W_LIMIT)
+        goal = self._goal(Quantity.W, set_point, care.dead_band_w)
+        if limit:
+            goal = limit.value if goal is None else min(goal, limit.value)
+        if goal is None:
+            return split.idle(self.switches), self.switches
+        target = self._ramped(self.memory.w, split, goal, care.ramp_w)
+        running = self.memory.w.target is not None or self.memory.resuming
+        if self.memory.resuming:
+            split = replace(split, tracking=split.as_if_commanded(target, self.switches))
+            self.w = replace(self.w, tracking=split.tracking)
+        return split.towards(target, self.switches, running, is_limit=set_point is None)
+
+    def _reactive(
+        self, switches: Switches, w: Floats, beside_w: Floats | float
+    ) -> tuple[Plan, Switches]:
+        set_point, care = self.snapshot.orders.in_force(Target.VAR), self.fleet.group.care
+        goal = self._goal(Quantity.VAR, set_point, care.dead_band_var)
+        if goal is None:
+            return self.var.idle(switches), switches
+        split = replace(self.var, room=capability.var_room(self.fleet, w, beside_w))
+        target = self._ramped(self.memory.var, split, goal, care.ramp_var)
+        running = self.memory.var.target is not None or self.memory.resuming
+        return split.towards(target, switches, running)
+
+    def _capped(self, idle: Plan, most: Floats) -> Plan:
+        """Nobody commands active power, but sun and wind must leave room for the var."""
+        capped = self.fleet.renewable & self.fleet.w.continuous & (most < self.fleet.w.high)
+        expected = np.where(capped, np.minimum(idle.expected, most), idle.expected)
+        return replace(idle, aim=np.where(capped, most, np.nan), expected=expected)
+
+    def _goal(self, quantity: Quantity, given: SetPoint | None, dead_band: float) -> float | None:
+        command = given.value if given else None
+        held = (self.memory.w if quantity is Quantity.W else self.memory.var).goal
+        if command is not None and held is not None and abs(command - held) <= dead_band:
+            command = held
+        self.goals[quantity] = command
+        return command
+
+    def _ramped(self, axis: Axis, split: Split, goal: float, ramp: float | None) -> float:
+        if ramp is None:
+            return goal
+        # The ramp starts from what the group can do, or it would first run through thin air.
+        start = float(split.output.sum())
+        if axis.target is not None:
+            start = axis.target
+            if plan := axis.plan:
+                start = min(max(start, float(plan.low.sum())), float(plan.high.sum()))
+        return start + math.copysign(min(abs(goal - start), ramp * split.elapsed_s), goal - start)
+
+
+def _changed_commands(
+    memory: Memory, sent: Floats, functions: list[Functions | None] | None
+) -> dict[str, DeviceCommand]:
+    before, devices = memory.sent, memory.fleet.group.devices
+    changed = ((np.abs(sent - before) > 1e-6) | (np.isnan(sent) != np.isnan(before))).any(axis=1)
+    none = [None] * len(devices)
+    if functions or memory.functions:
+        changed |= [
+            a != b for a, b in zip(functions or none, memory.functions or none, strict=True)
+        ]
+    functions_of = functions or none
+    isnan = math.isnan
+    return {
+        devices[i].name: DeviceCommand(
+            None if isnan(on) else on > 0,
+            None if isnan(w) else w + 0.0,  # never a negative zero
+            None if isnan(var) else var + 0.0,
+            stop > 0,
+            functions_of[i],
+        )
+        for i, (on, w, var, stop) in zip(
+            np.flatnonzero(changed).tolist(), sent[changed].tolist(), strict=True
+        )
+    }

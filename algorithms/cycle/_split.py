@@ -1,0 +1,151 @@
+"""Splits one quantity: first the switches, then the continuous devices, then their commands."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from algorithms.arrays import Flags, Floats, clip, or_else
+from algorithms.cycle._functions import Response
+from algorithms.cycle._selection import Selection
+from algorithms.cycle._switches import Switches
+from algorithms.cycle._tracking import NOISE, PATIENCE_S, Tracking, headroom
+from algorithms.fleet import Fleet, Ratings, Room
+from algorithms.sharing import Sharing
+from algorithms.weights import Condition
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    target: float | None
+    aim: Floats  # the command of each continuous device; NaN for none
+    expected: Floats
+    low: Floats  # what each device can reach now
+    high: Floats
+    output: Floats  # what each is taken to give at present
+    shortfall: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Split:
+    """All that one quantity's split depends on, in one cycle."""
+
+    fleet: Fleet
+    ratings: Ratings
+    room: Room
+    tracking: Tracking
+    weights: Floats
+    condition: Condition
+    online: Flags
+    output: Floats
+    step: Floats
+    response: Response
+    elapsed_s: float
+    now: float
+
+    def idle(self, switches: Switches) -> Plan:
+        """No command: the devices do as they like."""
+        _, low, high = self._reach(switches, self._free(switches))
+        return Plan(None, np.full(self.fleet.count, np.nan), self.output, low, high, self.output)
+
+    def towards(
+        self, target: float, switches: Switches, running: bool, *, is_limit: bool = False
+    ) -> tuple[Plan, Switches]:
+        """With `is_limit`, nothing is made to give more than it would if left alone."""
+        fleet, movable = self.fleet, self.ratings.continuous & self.online
+        free = self._free(switches)
+        sizes, reach_low, reach_high = self._reach(switches, free)
+        low, high = reach_low, reach_high
+        if is_limit:
+            alone = clip(self.room.forecast, low, high)
+            high = np.where(movable & ~fleet.renewable, alone, high)
+            unshed = free & fleet.load
+            low, high = np.where(unshed, sizes, low), np.where(unshed, sizes, high)
+            switches = switches.with_on(switches.on | unshed)
+            free = free & ~unshed
+        if free.any():
+            selection = Selection(fleet, self.ratings, free, sizes, low, high, target)
+            switches = selection.choose(switches, running, self.now)
+            given = np.where(switches.on, sizes, 0.0)
+            low, high = np.where(free, given, low), np.where(free, given, high)
+        offset = np.where(movable, self.tracking.offset, 0.0)
+        sharing = Sharing(fleet, self.ratings, self.room, self.weights, self.condition)
+        total = target - float(offset.sum())
+        ramp_low, ramp_high = self._ramp_window(movable)
+        shares = sharing.share(total, clip(ramp_low, low, high), clip(ramp_high, low, high))
+        shortfall = total - float(shares.sum())
+        aim = self._beyond_bounds(sharing, total, shares, movable, shortfall)
+        aim = clip(aim + self.response.by_gateway, ramp_low, ramp_high)
+        aim = clip(aim, self.room.low, self.room.high)
+        # A device that is out of reach keeps the command that it has.
+        aim = np.where(movable, aim, self.tracking.aim)
+        if abs(shortfall) < 1e-6 * (1 + abs(target)) or (is_limit and shortfall > 0):
+            shortfall = 0.0
+        plan = Plan(target, aim, shares + offset, reach_low, reach_high, self.output, shortfall)
+        return plan, switches
+
+    def as_if_commanded(self, target: float, switches: Switches) -> Tracking:
+        """After a restart, a device that gives its fair share is curtailed, not short of sun."""
+        blank = Tracking.blank(self.fleet.count)
+        fair = replace(self, tracking=blank).towards(target, switches, True)[0].expected
+        margin = 2 * np.maximum(NOISE * self.ratings.size, self.step)
+        ceiling, floor = self.tracking.ceiling, self.tracking.floor
+        return replace(
+            self.tracking,
+            ceiling=np.where(ceiling < fair - margin, ceiling, np.inf),
+            floor=np.where(floor > fair + margin, floor, -np.inf),
+        )
+
+    def _free(self, switches: Switches) -> Flags:
+        free = self.ratings.switched & self.online & ~switches.stuck
+        return free & ~switches.locked(self.fleet, self.now) if free.any() else free
+
+    def _reach(self, switches: Switches, free: Flags) -> tuple[Floats, Floats, Floats]:
+        """What each switched device gives when on; and the least and most of every device."""
+        room, tracking = self.room, self.tracking
+        movable = self.ratings.continuous & self.online
+        # A bound lies outside the room if the device does not follow; it is the truth even so.
+        low = np.minimum(np.maximum(room.low, tracking.floor), tracking.ceiling)
+        high = np.maximum(np.minimum(room.high, tracking.ceiling), tracking.floor)
+        low, high = np.where(movable, low, self.output), np.where(movable, high, self.output)
+        sizes = or_else(switches.size, room.forecast)
+        if self.ratings.switched.any():
+            sizes = np.where(~switches.on & (sizes == 0), room.forecast, sizes)
+            obedient = self.ratings.switched & self.online & ~switches.stuck
+            given = np.where(switches.on, sizes, 0.0)
+            low = np.where(free, np.minimum(sizes, 0), np.where(obedient, given, low))
+            high = np.where(free, np.maximum(sizes, 0), np.where(obedient, given, high))
+        return sizes, low, high
+
+    def _ramp_window(self, movable: Flags) -> tuple[Floats, Floats]:
+        start = or_else(self.tracking.aim, self.output)
+        reach = np.where(movable, self.ratings.ramp * max(self.elapsed_s, 1e-12), np.inf)
+        return start - reach, start + reach
+
+    def _beyond_bounds(
+        self, sharing: Sharing, total: float, shares: Floats, movable: Flags, shortfall: float
+    ) -> Floats:
+        """Asks a device that is at a learned bound for more, so that its recovery shows."""
+        tracking, room = self.tracking, self.room
+        up, down = movable & (shares >= tracking.ceiling), movable & (shares <= tracking.floor)
+        if not (up | down).any():
+            return shares
+        direction = np.where(up, 1.0, np.where(down, -1.0, 0.0))
+        gap = np.maximum(direction * (np.where(up, room.high, room.low) - shares), 0.0)
+        wanted = np.where(direction * shortfall > 0, gap, 0.0)
+        extra = np.maximum(
+            headroom(self.ratings, self.step), abs(shortfall) * wanted / max(wanted.sum(), 1e-9)
+        )
+        # Sun, wind and loads come back all at once, so they are held close to their bound. Any
+        # other device, and one that may only be slow, keeps the share that it ought to give.
+        natural = (up & self.fleet.renewable | down & self.fleet.load) & (
+            self.ratings is self.fleet.w
+        )
+        patient = self.now - tracking.bounded_since < PATIENCE_S
+        owing = (up | down) & (~natural | patient & (tracking.bounded_since < np.inf))
+        if owing.any():
+            fair = sharing.share(
+                total, np.where(movable, room.low, shares), np.where(movable, room.high, shares)
+            )
+            extra = np.where(owing, np.maximum(extra, direction * (fair - shares)), extra)
+        aim: Floats = shares + direction * extra
+        return aim
