@@ -33,6 +33,7 @@ class Parity(StrEnum):
 _MODBUS = (Protocol.SUNSPEC, Protocol.MODBUS)
 _PORTS = {Protocol.SUNSPEC: 502, Protocol.MODBUS: 502, Protocol.DNP3: 20000, Protocol.MMS: 102}
 _DNP3_TLS_PORT = 19999
+_DNP3_OUTSTATION = 1024
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,7 +111,14 @@ class Link:
 
     @property
     def is_rtu(self) -> bool:
-        return self.is_serial or self.framing is Framing.RTU
+        return self.protocol in _MODBUS and (self.is_serial or self.framing is Framing.RTU)
+
+    @property
+    def unit_id(self) -> int:
+        """The Modbus unit id or the DNP3 outstation address, with its default."""
+        if self.unit is not None:
+            return self.unit
+        return _DNP3_OUTSTATION if self.protocol is Protocol.DNP3 else 1
 
     @property
     def endpoint(self) -> Endpoint:
@@ -135,6 +143,8 @@ class Link:
             low, high = (1, 247) if self.is_rtu else (0, 255)  # on RTU, 0 is a broadcast
             if not low <= self.unit <= high:
                 found.append(f"unit: {self.unit} is no Modbus unit id; give {low} to {high}")
+        if self.protocol is Protocol.DNP3 and self.unit_id == self.master:
+            found.append(f"unit: {self.master} is the master's own address; change unit or master")
         if self.write_function not in (None, 6, 16):
             found.append("write_function: it is neither 6 nor 16; leave it empty to detect it")
         if self.revert_w is not None and self.revert_s is None:

@@ -106,19 +106,20 @@ class Output:
     release: float | None = None  # gives control back, where there is no enable
     mirror: Point | None = None  # takes the negated value
     settings: tuple[tuple[Point, float], ...] = ()  # raw values that must stand first: a mode
+    overrides: tuple[tuple[Point, float], ...] = ()  # the same, but only where it shows non-zero
     timer: Point | None = None  # seconds to reversion; zero for never
     fallback: Point | None = None  # the value after reversion
     fallback_enable: Point | None = None
 
     def written(self) -> Iterator[Point]:
-        yield from (point for point, _ in self.settings)
+        yield from (point for point, _ in self.settings + self.overrides)
         reversion = (self.fallback, self.fallback_enable, self.timer)
         yield from filter(None, (*reversion, self.point, self.mirror, self.enable))
 
 
 @dataclass(frozen=True, slots=True)
 class PointMap:
-    """Measurements: w, var, on, available_w, soc, volts, hertz, temperature, alarm.
+    """Measurements: w, var, on, available_w, soc, volts, nominal_volts, hertz, temperature, alarm.
 
     Outputs: limit (a magnitude), w, var, on, run, price.
     """
@@ -137,7 +138,7 @@ class PointMap:
 
 
 def _analog(index: int, scale: float = 1.0, table: Table = Table.ANALOG_INPUT) -> Point:
-    return Point(table, index, DataType.INT32, scale)
+    return Point(table, index, DataType.INT32, scale, missing=-(2**31))
 
 
 def _switch(index: int, status: int) -> Point:
@@ -164,13 +165,18 @@ IEEE_1815_2 = PointMap(
         "var": _analog(541),
         "hertz": _analog(536, 0.001),
         "volts": _analog(547, 0.1),
+        "nominal_volts": _analog(29, 0.1),
         "soc": _analog(48, 0.001),
         "on": Point(Table.BINARY_INPUT, 23),
     },
     outputs={
         "limit": _mode(88, _switch(17, 69), timer=85, of=4),
-        "w": _mode(93, _switch(18, 70), timer=92, of=4),
-        "var": _mode(203, _switch(27, 79), timer=202, of=12),
+        "w": _mode(93, _switch(18, 70), timer=92, of=4, of_negative=5),
+        "var": replace(
+            _mode(203, _switch(27, 79), timer=202, of=12, of_negative=13),
+            # AO5 says what percentages of var refer to. 2 is the rating, but it is not the default.
+            overrides=((_analog(5, table=Table.ANALOG_OUTPUT), 2),),
+        ),
         "on": Output(_switch(5, 23)),
         "run": Output(Point(Table.BINARY_OUTPUT, 1, off_index=2, write_only=True)),
     },

@@ -4,11 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from adapters._field.values import Raw, magnitude_of, raw_of, state_of, unit_of, value_of
+from adapters._field.values import Raw, magnitude_of, raw_of, sources, state_of, unit_of, value_of
 from models.device import Device, Kind
+from models.faults import Fault, InputError
 from models.functions import Function, Functions
 from models.point_map import Output, Point
 from models.process import DeviceCommand, Reading
+
+_WIRINGS = (1, 3**0.5, 3**-0.5, 2, 0.5)
 
 Writes = dict[Point, float]  # raw values, in the order in which they must arrive
 
@@ -38,9 +41,21 @@ class Controls:
         self.imposed: set[str] = set()
         self._lifting: set[str] = set()
         self._run_owed = False
+        self._wiring: float | None = None
         self._limited = device.kind.is_renewable or device.kind.is_load
         self._signs = {"w": -1 if device.link.invert_w else 1}
         self._signs["var"] = -1 if device.link.invert_var else 1
+
+    def adopt_map(self) -> dict[str, list[Point]]:
+        """Takes the link's point map. Returns what to read for the measurements and each output."""
+        if (points := self.device.link.points) is None:
+            raise InputError(Fault(f"{self.device.name!r} has no point map", "name one in map"))
+        self.measurements, self.outputs = points.measurements, points.outputs
+        sets = {
+            name: sources([*output.written(), *output.of, *output.of_negative])
+            for name, output in points.outputs.items()
+        }
+        return {"measurements": sources(points.measurements.values()), **sets}
 
     @property
     def w_names(self) -> tuple[str, ...]:
@@ -69,7 +84,7 @@ class Controls:
             on=state_of(point("on") or (switch.point.source if switch else None), raw),
             available_w=value_of(point("available_w"), raw),
             soc=None if soc is None or not 0 <= soc <= 1.05 else min(soc, 1.0),
-            volts_pu=self.volts_pu(),
+            volts_pu=self._volts_pu(),
             hertz=value_of(point("hertz"), raw) or None,
             temperature_c=value_of(point("temperature"), raw),
             native=self.native,
@@ -82,10 +97,10 @@ class Controls:
         point = self.measurements.get
         return value_of(point("w"), self.raw), value_of(point("var"), self.raw)
 
-    def volts_pu(self) -> float | None:
-        volts = value_of(self.measurements.get("volts"), self.raw)
-        nominal = self.device.link.nominal_v
-        return volts / nominal if volts and nominal else None
+    def volts(self) -> tuple[float | None, float | None]:
+        """As measured, and the device's own nominal value."""
+        point = self.measurements.get
+        return value_of(point("volts"), self.raw), value_of(point("nominal_volts"), self.raw)
 
     def alarm(self) -> str:
         return ""
@@ -138,6 +153,16 @@ class Controls:
             return own or device.rated_var
         return own or (negative and device.charge_w) or device.rated_w
 
+    def _volts_pu(self) -> float | None:
+        volts, own = self.volts()
+        nominal = self.device.link.nominal_v or own
+        if not (volts and nominal):
+            return None
+        # Either figure may be line to line or to neutral. The first normal voltage settles it.
+        ratio = volts / nominal
+        self._wiring = self._wiring or next((w for w in _WIRINGS if 0.88 < ratio * w < 1.13), None)
+        return ratio * (self._wiring or 1)
+
     def _step(self, name: str) -> float:
         output = self.outputs.get(name)
         if output is None or output.point.type[0] == "f":
@@ -162,7 +187,7 @@ class Controls:
             return []
 
     def _set(self, name: str, output: Output, value: float, stay: bool) -> Goal:
-        writes = dict(output.settings)
+        writes = dict(output.settings) | self._overrides(output)
         reverts = self._reversion(name, output, stay, writes)
         writes[output.point] = number = self._counts(name, output, output.point, value)
         if output.mirror:
@@ -191,7 +216,8 @@ class Controls:
     def _switching(self, names: list[str], on: bool, stay: bool) -> list[Goal]:
         goals = []
         for name in names:
-            output, writes = self.outputs[name], Writes()
+            output = self.outputs[name]
+            writes = self._overrides(output)
             if name == "on":
                 self._run_owed |= state_of(output.point.source, self.raw) is not on
             elif len(names) > 1 and output.point.source is None and not self._run_owed:
@@ -200,6 +226,9 @@ class Controls:
             writes[output.point] = output.point.on if on else output.point.off
             goals.append(Goal(name, writes, output.point, reverts=reverts))
         return goals
+
+    def _overrides(self, output: Output) -> Writes:
+        return {point: number for point, number in output.overrides if self.raw.get(point)}
 
     def _reversion(self, name: str, output: Output, stay: bool, writes: Writes) -> bool:
         link, timer = self.device.link, output.timer

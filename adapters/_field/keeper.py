@@ -5,7 +5,9 @@ import logging
 import math
 from abc import ABC, abstractmethod
 from time import monotonic
+from typing import Any
 
+from adapters._field.caller import Caller
 from adapters._field.errors import NoAnswer, Refused
 from adapters._field.goals import Controls, Goal, Writes
 from adapters._field.pacing import Slot, back_off
@@ -29,7 +31,10 @@ _DEAF_S = 3.0
 class Keeper(ABC):
     """Writes only what differs from the device's own values, and confirms only what reads back."""
 
-    def __init__(self, mailbox: Mailbox, slot: Slot, controls: Controls) -> None:
+    def __init__(
+        self, mailbox: Mailbox, slot: Slot, caller: Caller[Any, Any], controls: Controls
+    ) -> None:
+        self._caller = caller
         self.mailbox, self.slot, self.controls = mailbox, slot, controls
         self.link = mailbox.device.link
         self.failures = 0
@@ -41,6 +46,8 @@ class Keeper(ABC):
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = 0.0
         self._acknowledged: Writes = {}  # stands in for points that do not read back
+        self._sent: Writes = {}  # may yet take effect, whatever the device shows so far
+        self._outstanding: set[Point] = set()
         self._rounded: dict[Point, tuple[float, float]] = {}  # as written, as the device kept it
         self._written_at: dict[str, float] = {}
         self._serial = self._held = self._attempts = 0
@@ -65,14 +72,8 @@ class Keeper(ABC):
     @abstractmethod
     async def read_back(self, goals: list[Goal]) -> None: ...
 
-    @abstractmethod
-    def judge_writes(self, *, held: bool) -> None:
+    def judge_writes(self, *, held: bool) -> None:  # noqa: B027
         """Hears whether what was written took effect."""
-
-    def rest_s(self) -> float:
-        """How long to leave a lost device alone."""
-        period = self.slot.period_s
-        return back_off(self.failures - self.link.lost_after + 1, period / 4, max(period, 0.25))
 
     def forget(self) -> None:
         """The device may have restarted: what cannot be read back must be written again."""
@@ -80,8 +81,8 @@ class Keeper(ABC):
         self._written_at.clear()
         self._attempts, self._retry_at, self._differs_since = 0, 0.0, None
 
-    def poll_now(self) -> None:
-        self._poll_at = min(self._poll_at, monotonic())
+    def poll_now(self, not_before: float = 0.0) -> None:
+        self._poll_at = min(self._poll_at, max(monotonic(), not_before))
         self._wake()
 
     async def run(self) -> None:
@@ -135,7 +136,9 @@ class Keeper(ABC):
         now = monotonic()
         if self.failures >= self.link.lost_after:
             self.forget()
-            self._poll_at = now + self.rest_s()
+            attempts, period = self.failures - self.link.lost_after + 1, self.slot.period_s
+            rest = back_off(attempts, period / 4, max(period, _FIRST_RETRY_S))
+            self._poll_at = now + max(rest, self._caller.rest_s())
         else:  # once at once: a device may just have dropped an idle connection
             self._poll_at = now if self.failures == 1 else now + self.slot.period_s / 4
 
@@ -180,12 +183,16 @@ class Keeper(ABC):
         self, work: list[tuple[Goal, Writes]], command: DeviceCommand, serial: int
     ) -> None:
         now = monotonic()
+        outstanding = {point for goal, _ in work for point in self._differences(goal)}
+        if self._attempts and outstanding < self._outstanding:  # it is getting there
+            self._attempts, self._in_doubt = 0, False
+        self._outstanding = outstanding
         if self._in_doubt and not self._is_settling(now):
             self.judge_writes(held=False)
         self._in_doubt = True
         if serial != self._held:
             self._corrected = False
-        elif not self._corrected and any(self._differences(goal) for goal, _ in work):
+        elif outstanding and not self._corrected:
             self._corrected = True
             _log.warning("%r no longer holds its command; writing again", self.mailbox.device.name)
         self._attempts += 1
@@ -195,6 +202,7 @@ class Keeper(ABC):
         for goal, changes in work:
             for point in changes:  # unknown until the device answers
                 self._acknowledged.pop(point, None)
+            self._sent.update(changes)
             try:
                 await self.write(goal, changes)
             except Refused as error:  # the other controls may still work
@@ -247,6 +255,9 @@ class Keeper(ABC):
             if self.rewrite_enable and goal.enable:
                 changes[goal.enable] = goal.writes[goal.enable]
             return changes
+        shown = goal.value and self.controls.raw.get(goal.value) is not None
+        if shown and list(changes) == [goal.enable]:
+            return changes
         # Devices take up a new mode or timer when the value or its enable is written.
         again = (goal.value, goal.enable)
         return {point: n for point, n in goal.writes.items() if point in changes or point in again}
@@ -255,7 +266,8 @@ class Keeper(ABC):
         changes = {}
         for point, wanted in goal.writes.items():
             found = self._found(point)
-            if found != wanted and self._rounded.get(point) != (wanted, found):
+            held = found == wanted or self._rounded.get(point) == (wanted, found)
+            if not held or self._sent.get(point, wanted) != wanted:
                 changes[point] = wanted
         return changes
 

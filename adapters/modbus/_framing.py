@@ -7,17 +7,26 @@ drop a good reply that arrives behind a bad one.
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
+from adapters._field.line import Line
+from models.link import Link
+
+ModbusLine = Line[bytes, bytes]  # carries PDUs
+
 _DECODER = DecodePDU(is_server=False)
 _LONGEST = 256
 
 
-class TcpFraming:
+def make_line(links: list[Link]) -> ModbusLine:
+    return Line(links, _RtuFraming() if links[0].is_rtu else _TcpFraming())
+
+
+class _TcpFraming:
     def __init__(self) -> None:
         self._encode = FramerSocket(_DECODER).encode
         self._transaction = 0
         self._sent = self._buffer = b""
 
-    def reset(self) -> None:
+    def reset(self, send: object) -> None:
         self._buffer = b""
 
     def frame(self, unit: int, request: bytes) -> bytes:
@@ -26,7 +35,6 @@ class TcpFraming:
         return self._sent
 
     def feed(self, data: bytes) -> bytes | None:
-        """The reply's PDU, once it is whole. A `ValueError` means that the stream is lost."""
         data, reply = self._buffer + data, None
         while len(data) >= 8:
             end = 6 + (data[4] << 8 | data[5])
@@ -41,12 +49,12 @@ class TcpFraming:
         return reply
 
 
-class RtuFraming:
+class _RtuFraming:
     def __init__(self) -> None:
         self._encode = FramerRTU(_DECODER).encode
         self._sent = self._buffer = b""
 
-    def reset(self) -> None:
+    def reset(self, send: object) -> None:
         self._buffer = b""
 
     def frame(self, unit: int, request: bytes) -> bytes:

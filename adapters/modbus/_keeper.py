@@ -1,27 +1,24 @@
 """Keeps a Modbus device whose points are known."""
 
+from adapters._field.caller import POLL, READ_BACK
 from adapters._field.goals import Controls, Goal, Writes
 from adapters._field.keeper import Keeper
 from adapters._field.pacing import Slot
-from adapters._field.values import sources
 from adapters.mailbox import Mailbox
-from adapters.modbus._line import Line
+from adapters.modbus._framing import ModbusLine
 from adapters.modbus._reader import Reader
-from adapters.modbus._unit import POLL, READ_BACK, Unit
+from adapters.modbus._unit import Unit
 from adapters.modbus._writer import Writer
-from models.faults import Fault, InputError
 from models.point_map import Point
 from models.process import DeviceCommand
-
-_LIVE_TO_LOST = 9  # lost units get a tenth of a shared line's time, between them
 
 
 class ModbusKeeper(Keeper):
     """Points are read in named sets: one for the measurements and one for each control."""
 
-    def __init__(self, mailbox: Mailbox, slot: Slot, line: Line, controls: Controls) -> None:
-        super().__init__(mailbox, slot, controls)
-        self.unit = Unit(line, self.link)
+    def __init__(self, mailbox: Mailbox, slot: Slot, line: ModbusLine, controls: Controls) -> None:
+        self.unit = Unit(line, mailbox.device.link)
+        super().__init__(mailbox, slot, self.unit, controls)
         self.writer = Writer(self.unit)
         self.longest = self.link.max_read
         self.starts: list[int] = []
@@ -40,9 +37,7 @@ class ModbusKeeper(Keeper):
         return await reader.read(self.unit, self.controls.raw, rank)
 
     async def poll(self) -> float:
-        sent_at = await self.read(self.polled, POLL)
-        self.unit.line.lost_units.discard(self)
-        return sent_at
+        return await self.read(self.polled, POLL)
 
     async def prepare(self, command: DeviceCommand) -> None:
         if self.unit.line.transport is None:  # it hung up, perhaps to restart
@@ -64,26 +59,10 @@ class ModbusKeeper(Keeper):
     def forget(self) -> None:
         super().forget()
         self._readers.clear()  # it may take longer reads again
-        self.unit.line.lost_units.add(self)
-
-    def rest_s(self) -> float:
-        line = self.unit.line
-        if not (line.is_shared and line.transport) or line.timeouts > len(line.lost_units):
-            return super().rest_s()  # nobody else is kept waiting
-        cost = self.unit.short_patience_s * len(line.lost_units)
-        return max(super().rest_s(), _LIVE_TO_LOST * cost)
 
 
 class MappedKeeper(ModbusKeeper):
-    def __init__(self, mailbox: Mailbox, slot: Slot, line: Line) -> None:
-        device = mailbox.device
-        if (points := device.link.points) is None:
-            raise InputError(Fault(f"{device.name!r} has no point map", "name one in `map`"))
-        super().__init__(mailbox, slot, line, Controls(device))
-        self.controls.measurements, self.controls.outputs = points.measurements, points.outputs
-        sets = {
-            name: sources([*output.written(), *output.of, *output.of_negative])
-            for name, output in points.outputs.items()
-        }
-        sets["measurements"] = sources(points.measurements.values())
+    def __init__(self, mailbox: Mailbox, slot: Slot, line: ModbusLine) -> None:
+        super().__init__(mailbox, slot, line, Controls(mailbox.device))
+        sets = self.controls.adopt_map()
         self.define(sets, tuple(sets))

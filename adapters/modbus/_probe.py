@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from adapters._field.errors import NoAnswer, Refused
+from adapters._field.line import Unreachable
 from adapters._field.pacing import Slot
 from adapters._field.values import magnitude_of
 from adapters.mailbox import Mailbox
-from adapters.modbus._line import Line, Unreachable
+from adapters.modbus._framing import make_line
 from adapters.modbus._sunspec_keeper import SunSpecKeeper
 from adapters.modbus._sunspec_models import definition
 from models.device import Device, Kind
@@ -34,7 +35,7 @@ class Survey:
 
 async def survey(link: Link) -> Survey:
     """Raises `InputError` if no SunSpec device answers at the link's address."""
-    line = Line([link])
+    line = make_line([link])
     keeper = SunSpecKeeper(Mailbox(Device("probed", Kind.STORAGE, link=link)), Slot(1.0), line)
     try:
         reading = keeper.controls.reading(await _first_poll(keeper))

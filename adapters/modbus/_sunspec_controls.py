@@ -51,7 +51,7 @@ class SunSpecControls(Controls):
         for meter in catalogue.meters:
             points += meter.points(*(name for names in _NAMES.values() for name in names), *_VOLTS)
         for offer in (offer for offers in catalogue.offers.values() for offer in offers):
-            points += [*offer.output.written(), *offer.run, *offer.zeros]
+            points += [*offer.output.written(), *offer.run]
         return sources([*points, *self.ratings(), *self.curves.headers()])
 
     def ratings(self) -> list[Point]:
@@ -95,16 +95,9 @@ class SunSpecControls(Controls):
             return 0.0, var or 0.0
         return w, var
 
-    def volts_pu(self) -> float | None:
-        nominal = self.device.link.nominal_v or magnitude_of(
-            self.catalogue.ratings["volts"], self.raw
-        )
-        volts = magnitude_of(self._volts, self.raw)
-        if not (volts and nominal):
-            return None
-        # Devices differ on whether either figure is line to line or line to neutral.
-        ratios = (volts / nominal * factor for factor in (1, 3**0.5, 3**-0.5, 2, 0.5))
-        return next((ratio for ratio in ratios if 0.8 <= ratio <= 1.2), volts / nominal)
+    def volts(self) -> tuple[float | None, float | None]:
+        nominal = self.catalogue.ratings["volts"]
+        return magnitude_of(self._volts, self.raw), magnitude_of(nominal, self.raw)
 
     def alarm(self) -> str:
         if self._meter is None or self._state() != "FAULT":
@@ -141,7 +134,6 @@ class SunSpecControls(Controls):
         timer, enable = given(output.timer), given(output.fallback_enable)
         output = replace(
             output,
-            settings=(*output.settings, *((point, 0) for point in offer.zeros if given(point))),
             timer=timer,
             fallback=given(output.fallback) if enable else None,
             fallback_enable=enable,

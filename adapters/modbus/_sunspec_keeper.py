@@ -2,17 +2,18 @@
 
 import logging
 
+from adapters._field.caller import POLL, READ_BACK
 from adapters._field.errors import NoAnswer, Refused
 from adapters._field.goals import Goal, Writes
+from adapters._field.line import Timeout
 from adapters._field.pacing import Slot
 from adapters._field.values import magnitude_of
 from adapters.mailbox import Mailbox
+from adapters.modbus._framing import ModbusLine
 from adapters.modbus._keeper import ModbusKeeper
-from adapters.modbus._line import Line, Timeout
 from adapters.modbus._sunspec_controls import SunSpecControls
 from adapters.modbus._sunspec_curves import asked_of
 from adapters.modbus._sunspec_models import Finder, Model
-from adapters.modbus._unit import POLL, READ_BACK
 from models.point_map import Point
 from models.process import DeviceCommand
 
@@ -24,7 +25,7 @@ _SHORTEST_READ = 8
 
 
 class SunSpecKeeper(ModbusKeeper):
-    def __init__(self, mailbox: Mailbox, slot: Slot, line: Line) -> None:
+    def __init__(self, mailbox: Mailbox, slot: Slot, line: ModbusLine) -> None:
         self.sunspec = SunSpecControls(mailbox.device)
         super().__init__(mailbox, slot, line, self.sunspec)
         self.finder = Finder(self.unit)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from adapters._field.errors import NoAnswer, Refused
-from adapters.modbus._line import Unreachable
+from adapters._field.line import Unreachable
 from adapters.modbus._unit import UNSUPPORTED, Unit
 from models.point_map import DataType, Point, Table
 

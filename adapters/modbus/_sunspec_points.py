@@ -17,7 +17,6 @@ class Offer:
     model: Model
     output: Output
     run: tuple[Point, ...] = ()  # neighbours from value to enable, to write as one
-    zeros: tuple[Point, ...] = ()  # delays and timers that must not run, where implemented
 
 
 class Catalogue:
@@ -85,10 +84,14 @@ class Catalogue:
     def _vars(self) -> Iterator[Offer]:
         rating = self.ratings["var"]
         delay = {"timer": "VArPct_RvrtTms", "zeros": "VArPct_WinTms"}
+        run = "VArMaxPct VArAvalPct VArPct_WinTms VArPct_RvrtTms VArPct_RmpTms"
+        run += " VArPct_Mod VArPct_Ena"
         for offer in (
             *self._der("VarSet", "VarSetPct", rating, ("VarSetMod", 1)),
             *self._der("VarSet", "VarSet", None, ("VarSetMod", 4)),
-            *self._offer(123, "VArMaxPct", "VArPct_Ena", rating, ("VArPct_Mod", 2), **delay),
+            *self._offer(
+                123, "VArMaxPct", "VArPct_Ena", rating, ("VArPct_Mod", 2), run=run, **delay
+            ),
         ):
             yield replace(offer, output=replace(offer.output, of_negative=self.ratings["absorb"]))
         watts = self.ratings["w"]
@@ -132,6 +135,7 @@ class Catalogue:
                 percent=rating is not None,
                 of=rating or (),
                 settings=tuple((at, mode[1]) for at in model.points(mode[0])) if mode else (),
+                overrides=tuple((at, 0) for at in model.points(*zeros.split())),
                 timer=model.point(timer),
             )
-            yield Offer(model, output, model.points(*run.split()), model.points(*zeros.split()))
+            yield Offer(model, output, model.points(*run.split()))

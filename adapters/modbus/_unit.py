@@ -1,19 +1,13 @@
 """Checked requests to one unit on a line."""
 
-import asyncio
 import logging
 import struct
-from time import monotonic
 
+from adapters._field.caller import POLL, WRITE, Caller
 from adapters._field.errors import NoAnswer, Refused
-from adapters.modbus._line import Line, Timeout
-from models.link import Link
 from models.point_map import Table
 
 _trace = logging.getLogger("gateway.trace.modbus")
-
-# How much younger a request may be and still go first. Age wins in the end, so nobody starves.
-WRITE, READ_BACK, POLL = 0.0, 0.5, 1.0
 
 _HEAD = struct.Struct(">BHH")
 _READS = {Table.COIL: 1, Table.DISCRETE: 2, Table.HOLDING: 3, Table.INPUT: 4}
@@ -28,26 +22,15 @@ _EXCEPTIONS = {
     11: "it does not answer the Modbus gateway",
 }
 UNSUPPORTED = (1, 2, 3)  # the exceptions that another form of the request may avoid
+_FRAMING_BYTES = 11
 _UNREACHED = (10, 11)
-_SHORTEST_PATIENCE_S = 0.1
-_FULL_PATIENCE_EVERY = 16
 
 
-class Unit:
-    def __init__(self, line: Line, link: Link) -> None:
-        self.line, self.link = line, link
-        self.id = 1 if link.unit is None else link.unit
-        self._timeouts = 0
-        self._quiet_until = 0.0
-
-    @property
-    def short_patience_s(self) -> float:
-        return min(max(3 * self.line.slowest_s, _SHORTEST_PATIENCE_S), self.link.timeout_s)
-
+class Unit(Caller[bytes, bytes]):
     async def read(self, table: Table, address: int, count: int, rank: float = POLL) -> bytes:
         function = _READS[table]
-        reply = await self._ask(_HEAD.pack(function, address, count), rank)
         size = 2 * count if function > 2 else (count + 7) // 8
+        reply = await self._ask(_HEAD.pack(function, address, count), rank, size)
         if reply[1] != len(reply) - 2 or reply[1] > size:
             raise NoAnswer("its answer has the wrong length")
         if reply[1] < size:
@@ -67,22 +50,12 @@ class Unit:
         if await self._ask(request, WRITE) != request[:5]:
             raise NoAnswer("its answer does not echo the write")
 
-    async def _ask(self, request: bytes, rank: float) -> bytes:
-        line, patience = self.line, self.link.timeout_s
-        if self._timeouts:
-            await asyncio.sleep(max(self._quiet_until - monotonic(), 0))
-            if line.is_shared and self._timeouts % _FULL_PATIENCE_EVERY:
-                patience = self.short_patience_s  # the others are waiting
+    async def _ask(self, request: bytes, rank: float, size: int = 0) -> bytes:
         try:
-            reply = await line.exchange(self.link, self.id, request, patience, rank)
+            reply = await self.call(request, rank, len(request) + size + _FRAMING_BYTES)
         except NoAnswer as error:
             self._log(request, error)
-            if isinstance(error, Timeout):
-                self._timeouts += 1
-                if line.is_rtu:  # RTU would take a late reply for the answer to the next request
-                    self._quiet_until = monotonic() + self.link.timeout_s
             raise
-        self._timeouts = 0
         self._log(request, reply)
         if reply[0] == request[0]:
             return reply

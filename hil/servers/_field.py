@@ -3,8 +3,10 @@
 import asyncio
 import ipaddress
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import ExitStack
 from ssl import SSLContext
 from time import monotonic
+from typing import TypeVar
 
 from adapters._field.errors import in_words
 from hil.plant import SimulatedDevice
@@ -13,6 +15,20 @@ from models.faults import Fault, InputError
 from models.link import Endpoint
 
 Faults = Mapping[str, Collection[str]]  # by device; a set may be changed while serving
+
+_Unit = TypeVar("_Unit", bound="SimulatedUnit")
+
+LATE_S = 1.5
+SHARED_FAULTS = {
+    "silent": "answers nothing",
+    "late": f"answers after {LATE_S} s",
+    "nonsense": "answers with random bytes and broken frames",
+    "resets": "drops the connection every few requests",
+    "reboots": "forgets its commands every ten seconds",
+    "ignores-writes": "acknowledges every write and stores none",
+    "refuses-writes": "refuses every write",
+    "does-not-follow": "stores commands, but its output ignores them",
+}
 
 _TICK_S = 0.05
 _REBOOT_EVERY_S = 10.0
@@ -23,6 +39,7 @@ class SimulatedUnit:
 
     def __init__(self, simulated: SimulatedDevice, faults: Collection[str]) -> None:
         self.simulated, self.device, self.faults = simulated, simulated.device, faults
+        self.unit_id = self.device.link.unit_id
         self.writes = 0  # requests, each of which would wear a real device's flash
         self._initially_on = simulated.on
         self._booted_at = monotonic()
@@ -66,12 +83,29 @@ def loopback_endpoint(device: Device) -> Endpoint:
     raise InputError(Fault(cause, "give it an address such as 127.0.0.1:5020"))
 
 
+def add_unit(line: dict[int, _Unit], unit: _Unit) -> None:
+    if line.setdefault(unit.unit_id, unit) is not unit:
+        cause = f"{unit.device.name!r} has the address and unit of another device"
+        raise InputError(Fault(cause, "give it a unit of its own"))
+
+
 async def listen(
-    endpoint: Endpoint, factory: Callable[[], asyncio.Protocol], ssl: SSLContext | None = None
-) -> asyncio.AbstractServer:
+    stack: ExitStack,
+    endpoint: Endpoint,
+    factory: Callable[[], asyncio.Protocol],
+    peers: set[asyncio.Transport],
+    tls: SSLContext | None = None,
+) -> None:
+    """Serves until `stack` closes, and then hangs up on `peers`."""
     try:
         loop = asyncio.get_running_loop()
-        return await loop.create_server(factory, endpoint.host, endpoint.port, ssl=ssl)
+        server = await loop.create_server(factory, endpoint.host, endpoint.port, ssl=tls)
     except OSError as error:
         cause = f"cannot serve {endpoint}: {in_words(error)}"
         raise InputError(Fault(cause, "use a free port above 1023")) from None
+
+    @stack.callback
+    def hang_up() -> None:
+        server.close()
+        for peer in list(peers):
+            peer.abort()

@@ -39,6 +39,7 @@ class MappedUnit(SimulatedUnit):
             "available_w": simulated.available_w,
             "soc": simulated.soc,
             "volts": simulated.volts_pu * (link.nominal_v or NOMINAL_V),
+            "nominal_volts": link.nominal_v or NOMINAL_V,
             "hertz": simulated.hertz,
             "temperature": getattr(simulated, "temperature_c", None) or 20.0,
         }

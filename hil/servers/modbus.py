@@ -9,21 +9,24 @@ from collections.abc import AsyncIterator, Iterable, Iterator
 from pathlib import Path
 
 from hil.plant import SimulatedDevice
-from hil.servers._field import Faults, SimulatedUnit, keep_ticking, listen, loopback_endpoint
+from hil.servers._field import (
+    SHARED_FAULTS,
+    Faults,
+    SimulatedUnit,
+    add_unit,
+    keep_ticking,
+    listen,
+    loopback_endpoint,
+)
 from hil.servers.modbus_mapped import MappedRegisters
-from hil.servers.modbus_wire import LATE_S, LONGEST_READ, PAUSE_S, Bus, Session
+from hil.servers.modbus_wire import LONGEST_READ, PAUSE_S, Bus, Session
 from hil.servers.sunspec import SunSpecUnit
 from models.faults import Fault, InputError
 from models.link import Endpoint, Protocol
 
 __all__ = ["FAULTS", "serve"]
 
-FAULTS = {
-    "silent": "answers nothing",
-    "late": f"answers after {LATE_S} s",
-    "nonsense": "answers with random bytes and broken frames",
-    "resets": "drops the connection at every seventh request",
-    "reboots": "forgets its commands every ten seconds",
+FAULTS = SHARED_FAULTS | {
     "one-connection": "admits one TCP connection at a time",
     "needs-pause": f"drops a request that comes within {PAUSE_S} s of its last answer",
     "refuses-long-reads": f"refuses to read more than {LONGEST_READ} registers",
@@ -32,10 +35,7 @@ FAULTS = {
     "no-fc16": "refuses function 16",
     "no-single-fc16": "refuses function 16 for one register",
     "ignores-fc6": "acknowledges function 6 and ignores it",
-    "ignores-writes": "acknowledges every write and stores none",
-    "refuses-writes": "answers every write with an exception",
     "wrong-echo": "takes a write but echoes it wrongly",
-    "does-not-follow": "stores commands, but its output ignores them",
     "hangs-at-0": "stops answering for good once address 0 is read",
     "legacy-models": "SunSpec: has models 103 and 120 to 134 in place of the 700 series",
     "float-models": "SunSpec: the same, with model 113",
@@ -65,24 +65,16 @@ async def serve(
         place = Path(link.address) if link.is_serial else loopback_endpoint(device)
         if place not in buses:
             buses[place] = Bus(rtu=link.is_rtu)
-        if buses[place].units.setdefault(unit.unit_id, unit) is not unit:
-            cause = f"{device.name!r} has the address and unit of another device"
-            raise InputError(Fault(cause, "give it a unit of its own"))
+        add_unit(buses[place].units, unit)
         units[device.name] = unit
     with contextlib.ExitStack() as stack:
         for place, bus in buses.items():
             if isinstance(place, Path):
                 stack.enter_context(_pseudo_terminal(place, bus))
             else:
-                stack.callback(_hang_up, bus)
-                stack.callback((await listen(place, functools.partial(Session, bus))).close)
+                await listen(stack, place, functools.partial(Session, bus), bus.peers)
         stack.callback(asyncio.create_task(keep_ticking(units.values())).cancel)
         yield units
-
-
-def _hang_up(bus: Bus) -> None:
-    for peer in list(bus.peers):
-        peer.abort()
 
 
 @contextlib.contextmanager

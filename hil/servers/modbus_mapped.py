@@ -2,16 +2,12 @@
 
 from adapters.modbus._codec import pack, size_of, unpack
 from hil.servers._field_map import MappedUnit
-from hil.servers.modbus_wire import IllegalAddress
+from hil.servers.modbus_wire import IllegalAddress, Registers
 from models.point_map import Point, Table
 
 
-class MappedRegisters(MappedUnit):
+class MappedRegisters(MappedUnit, Registers):
     """As on most small devices, an address that the map does not name is refused."""
-
-    @property
-    def unit_id(self) -> int:
-        return 1 if self.device.link.unit is None else self.device.link.unit
 
     def read(self, table: Table, address: int, count: int) -> bytes:
         cells = self._cells(table)

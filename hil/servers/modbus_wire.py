@@ -3,37 +3,34 @@
 import asyncio
 import random
 import struct
-from collections.abc import Callable, Collection
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from time import monotonic
-from typing import Protocol, cast
+from typing import cast
 
 from pymodbus.framer import FramerRTU
 
+from hil.servers._field import LATE_S, SimulatedUnit
 from models.point_map import Table
 
-LATE_S = 1.5
 PAUSE_S = 0.05
 LONGEST_READ = 20
 
 _TABLES = {1: Table.COIL, 2: Table.DISCRETE, 3: Table.HOLDING, 4: Table.INPUT}
-_RESET_EVERY = 7
+_RESET_EVERY = 37  # requests: enough to be discovered in between
 
 
 class IllegalAddress(Exception):
     pass
 
 
-class Registers(Protocol):
-    """Two bytes an address, for coils too."""
+class Registers(SimulatedUnit, ABC):
+    """Two bytes an address, for coils too. Either method may raise `IllegalAddress`."""
 
-    faults: Collection[str]
-    writes: int
-
-    @property
-    def is_silent(self) -> bool: ...
-
+    @abstractmethod
     def read(self, table: Table, address: int, count: int) -> bytes: ...
 
+    @abstractmethod
     def store(self, table: Table, address: int, data: bytes) -> None: ...
 
 

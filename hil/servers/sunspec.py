@@ -7,8 +7,7 @@ from time import monotonic
 
 from hil.plant import SimulatedDevice
 from hil.servers import sunspec_functions
-from hil.servers._field import SimulatedUnit
-from hil.servers.modbus_wire import IllegalAddress
+from hil.servers.modbus_wire import IllegalAddress, Registers
 from hil.servers.sunspec_factory import LINE_V, exponent_for, factory_registers
 from models.device import Kind
 from models.point_map import Table
@@ -35,11 +34,12 @@ _LEGACY = {
 }
 
 
-class SunSpecUnit(SimulatedUnit):
+class SunSpecUnit(Registers):
     def __init__(self, simulated: SimulatedDevice, faults: Collection[str]) -> None:
         super().__init__(simulated, faults)
         link = self.device.link
-        self.unit_id = 126 if "unit-126" in faults else 1 if link.unit is None else link.unit
+        if "unit-126" in faults:
+            self.unit_id = 126
         self._base = 50000 if "base-50000" in faults else 0 if "base-0" in faults else 40000
         if link.base_address is not None:
             self._base = link.base_address

@@ -12,7 +12,7 @@ from scl.point_maps._section import Section, locate_keys
 
 MAX_SIZE = 100_000  # characters
 
-_QUANTITIES = ("w", "var", "available_w", "soc", "volts", "hertz", "temperature")
+_QUANTITIES = ("w", "var", "available_w", "soc", "volts", "nominal_volts", "hertz", "temperature")
 _STATES = ("on", "alarm")
 _SET_POINTS = ("limit", "w", "var", "price")
 _SWITCHES = ("on", "run")
@@ -116,6 +116,12 @@ class _Reader:
                 release=section.number("release"),
                 fallback=self.child(section, "fallback", written=True),
             )
+        low, high = point.type.limits
+        if (
+            output.release is not None
+            and not low <= (output.release - point.offset) / point.scale <= high
+        ):
+            section.error("release", f"it does not fit the {point.type}", "check it and the scale")
         if output.percent:
             of, negative = self.child(section, "of"), self.child(section, "of_negative")
             output = replace(
@@ -174,6 +180,7 @@ class _Reader:
     def _scaling(self, section: Section, point: Point) -> Point:
         scale, sign = section.number("scale"), section.word("sign", ("generator", "load"))
         if scale is not None and abs(scale) < 1e-12:
+            scale = None
             section.error("scale", "it is zero", "give the worth of one count")
         if sign == "load" and section.path[-1] not in ("w", "var", "available_w", "fallback"):
             section.error("sign", "only w and var have a direction", "remove it")

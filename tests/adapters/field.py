@@ -12,7 +12,7 @@ import uvloop
 from adapters.mailbox import Mailbox
 from hil.plant import Plant
 from models.device import Device, Kind
-from models.link import Link
+from models.link import Link, Protocol
 from models.process import DeviceCommand
 
 PERIOD = 0.02
@@ -37,7 +37,11 @@ def free_address():
 
 def make_device(name="D1", kind="pv", **settings):
     link = {key: settings.pop(key) for key in list(settings) if key in _LINK_FIELDS}
-    link = {"address": free_address(), **link}
+    link = {
+        "address": free_address(),
+        **link,
+        "protocol": Protocol(link.get("protocol", "sunspec")),
+    }
     ratings = {"rated_w": 10_000, "rated_var": 4_000, **settings}
     return Device(name, Kind(kind), link=Link(**link), **ratings)
 

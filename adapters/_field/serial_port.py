@@ -33,6 +33,9 @@ class SerialTransport(asyncio.Transport):
         except OSError:
             self.abort()
 
+    def is_closing(self) -> bool:
+        return not self._port.is_open
+
     def abort(self) -> None:
         if self._port.is_open:
             self._loop.remove_reader(self._port.fileno())

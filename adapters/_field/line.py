@@ -3,15 +3,20 @@
 import asyncio
 import heapq
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from ssl import SSLContext
 from time import monotonic
+from typing import Any, Generic, Protocol, TypeVar, cast
 
 from adapters._field.errors import NoAnswer, in_words
-from adapters.modbus._framing import RtuFraming, TcpFraming
-from adapters.modbus._serial import SerialTransport
+from adapters._field.serial_port import SerialTransport
 from models.link import Link
 
+Request = TypeVar("Request", contravariant=True)
+Reply = TypeVar("Reply", covariant=True)
+
 _RTU_QUIET_S = 0.1  # after a timeout, in case the reply is only late
+_HANDSHAKE_TRIPS = 4
 _RECONNECT_S = 0.02  # units that queued behind a failed attempt share its result
 
 
@@ -23,11 +28,26 @@ class Unreachable(NoAnswer):
     """The line did not open, so nothing was sent."""
 
 
+class Framing(Protocol[Request, Reply]):
+    def reset(self, send: Callable[[bytes], None]) -> None:
+        """A new connection begins. `send` is for what the protocol answers by itself."""
+
+    def frame(self, unit: int, request: Request) -> bytes:
+        """Begins an exchange, and gives up any earlier one."""
+
+    def feed(self, data: bytes) -> Reply | None:
+        """The reply, once it is whole. A `ValueError` means that the stream is lost."""
+
+
 class _Receiver(asyncio.Protocol):
     """One for each connection, so that the end of an old one cannot disturb the next."""
 
-    def __init__(self, line: "Line") -> None:
-        self.line: Line | None = line
+    def __init__(self, line: "Line[Any, Any]") -> None:
+        self.line: Line[Any, Any] | None = line
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        if self.line:  # an outstation may speak first, and wants an answer
+            self.line.transport = cast(asyncio.Transport, transport)
 
     def data_received(self, data: bytes) -> None:
         if self.line:
@@ -38,32 +58,36 @@ class _Receiver(asyncio.Protocol):
             self.line.close()
 
 
-class Line:
-    def __init__(self, links: Sequence[Link]) -> None:
+class Line(Generic[Request, Reply]):
+    def __init__(
+        self, links: Sequence[Link], framing: Framing[Request, Reply], tls: SSLContext | None = None
+    ) -> None:
         self._link = link = links[0]
         self.is_rtu = link.is_rtu
-        self.is_shared = len(links) > 1
+        self.units = len(links)
+        self.is_shared = self.units > 1
         self.named_units = {each.unit for each in links}
-        self.lost_units: set[object] = set()
+        self.silent_units: set[object] = set()
         self.sent_at = 0.0
         self.slowest_s = 0.0  # of recent answers
         self.timeouts = 0  # in a row
+        self.connections = 0
         self.transport: asyncio.Transport | None = None
         self._receiver: _Receiver | None = None
-        self._framing = RtuFraming() if link.is_rtu else TcpFraming()
-        self._byte_s = 11 / link.baud if link.is_serial else 0.0
-        self._gap_s = max(3.5 * self._byte_s, 0.00175) if link.is_serial else 0.0
+        self.framing, self._tls = framing, tls
+        self.byte_s = 11 / link.baud if link.is_serial else 0.0
+        self._gap_s = max(3.5 * self.byte_s, 0.00175) if link.is_serial else 0.0
         self._busy = False
         self._queue: list[tuple[float, int, asyncio.Future[None]]] = []
         self._order = itertools.count()
-        self._reply: asyncio.Future[bytes] | None = None
+        self._reply: asyncio.Future[Reply] | None = None
         self._quiet_until = 0.0
         self._down = (0.0, "")
 
     async def exchange(
-        self, link: Link, unit: int, request: bytes, patience_s: float, yield_s: float
-    ) -> bytes:
-        """Sends a PDU and returns the reply's. Requests up to `yield_s` younger go first."""
+        self, link: Link, unit: int, request: Request, yield_s: float, patience_s: float, size: int
+    ) -> Reply:
+        """Requests up to `yield_s` younger go first. `size` is the bytes to expect both ways."""
         loop = asyncio.get_running_loop()
         if self._busy:
             turn = loop.create_future()
@@ -73,14 +97,15 @@ class Line:
         try:
             while self._quiet_until and (wait := self._quiet_until - monotonic()) > 0:
                 await asyncio.sleep(max(wait, 0.001))
-            transport = self.transport or await self._open(link.timeout_s)
+            if self.transport is None:
+                await self._open(link.timeout_s)
             self._reply = reply = loop.create_future()
             self.sent_at = monotonic()
-            transport.write(self._framing.frame(unit, request))
-            wire_s = self._byte_s and self._byte_s * _bytes_both_ways(request)
+            self._send(self.framing.frame(unit, request))
+            wire_s = self.byte_s * size
             timer = loop.call_later(patience_s + wire_s, self._expire)
             try:
-                answer: bytes = await reply
+                answer: Reply = await reply
             finally:
                 timer.cancel()
             now = monotonic()
@@ -94,7 +119,7 @@ class Line:
 
     def receive(self, data: bytes) -> None:
         try:
-            answer = self._framing.feed(data)
+            answer = self.framing.feed(data)
         except ValueError as error:
             self.close(str(error))
             return
@@ -111,6 +136,10 @@ class Line:
             transport.abort()
         if self._reply and not self._reply.done():
             self._reply.set_exception(NoAnswer(reason))
+
+    def _send(self, data: bytes) -> None:
+        if self.transport and not self.transport.is_closing():
+            self.transport.write(data)
 
     def _expire(self) -> None:
         if self._reply is None or self._reply.done():
@@ -130,33 +159,34 @@ class Line:
                 return
         self._busy = False
 
-    async def _open(self, timeout_s: float) -> asyncio.Transport:
+    async def _open(self, timeout_s: float) -> None:
         link = self._link
         if monotonic() < self._down[0]:
             raise Unreachable(self._down[1])
-        self._framing.reset()
+        self.framing.reset(self._send)
         receiver = self._receiver = _Receiver(self)
         transport: asyncio.Transport
         try:
             if link.is_serial:
                 transport = SerialTransport(link, receiver)
             else:
-                async with asyncio.timeout(timeout_s):
+                name = (link.tls_name or link.endpoint.host) if self._tls else None
+                async with asyncio.timeout(timeout_s * (_HANDSHAKE_TRIPS if self._tls else 1)):
                     transport, _ = await asyncio.get_running_loop().create_connection(
-                        lambda: receiver, link.endpoint.host, link.endpoint.port
+                        lambda: receiver,
+                        link.endpoint.host,
+                        link.endpoint.port,
+                        ssl=self._tls,
+                        server_hostname=name,
                     )
-                transport.set_write_buffer_limits(0)  # or uvloop holds writes to the turn's end
+                if not self._tls:  # or uvloop holds each write to the end of the loop's turn
+                    transport.set_write_buffer_limits(0)
         except (OSError, UnicodeError) as error:
-            receiver.line = None
+            self.close()
             reason = f"cannot open {link.address}: {in_words(error)}"
             self._down = (monotonic() + _RECONNECT_S, reason)
             raise Unreachable(reason) from None
-        if receiver.line is None or (not link.is_serial and transport.is_closing()):
+        if receiver.line is None or transport.is_closing():
             raise Unreachable("the connection was closed")
         self.transport = transport
-        return transport
-
-
-def _bytes_both_ways(request: bytes) -> int:
-    read = 2 * int.from_bytes(request[3:5]) if request[0] in (3, 4) else 0
-    return len(request) + 11 + read
+        self.connections += 1
