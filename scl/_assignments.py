@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from models.faults import Fault, Findings, InputError
 from models.group import Group
 from models.site import GatewaySettings
+from scl._members import check_settings
 from scl._settings import apply_settings, layout
 from scl._spelling import key, quoted, suggestion
 
@@ -44,7 +45,10 @@ class Assignments:
             (self._gateway if name in of_gateway else self._every)[name] = value
 
     def applied_to_gateway(self, settings: GatewaySettings) -> GatewaySettings:
-        return apply_settings(settings, self._gateway)
+        settings, findings = apply_settings(settings, self._gateway), Findings("")
+        check_settings(settings, 0, findings)
+        findings.raise_errors()
+        return settings
 
     def applied_to(self, group: Group) -> Group:
         return apply_settings(group, self._every | self._own[group.name])

@@ -36,6 +36,16 @@ def decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
+def stray_byte_line(data: bytes) -> int:
+    """The first line that is not UTF-8 in text that otherwise is, as when two files were joined."""
+    text = data.decode(errors="surrogateescape")
+    stray = [found.start() for found in re.finditer("[\udc80-\udcff]", text[: 2**24])]
+    sound = len(re.findall("[^\x00-\x7f\udc80-\udcff]", text[: 2**24]))
+    # By chance, a code page gives a valid sequence now and then: seldom one of a Latin letter.
+    latin = re.search("[A-Za-z][\xc0-\u017f]|[\xc0-\u017f][a-z]", text)
+    return text.count("\n", 0, stray[0]) + 1 if stray and (sound > 4 * len(stray) or latin) else 0
+
+
 def guess_code_page(data: bytes) -> tuple[str, int, str]:
     """The likeliest code page of text that is not UTF-8, with a line and a word that show it.
 
@@ -47,7 +57,10 @@ def guess_code_page(data: bytes) -> tuple[str, int, str]:
     near = data[max(0, start - 40) : start + 2**20]
     words = [word[:80] for word in _WORD.findall(near) if not word.isascii()][:2000]
     sample = b" ".join(words)
-    encoding = next((name for name in _candidates(sample) if decodes(data, name)), "latin-1")
+    candidates = _candidates(sample)
+    if b"\r" in data and b"\n" not in data and candidates[0] in _LATIN:
+        candidates = ["mac-roman"]  # the one system that ended its lines so
+    encoding = next((name for name in candidates if decodes(data, name)), "latin-1")
     example = words[0].decode(encoding, "replace") if words else ""
     return encoding, data.count(b"\n", 0, start) + 1, example
 
@@ -71,7 +84,7 @@ def _oddities(sample: bytes, encoding: str) -> int:
     """Counts what words do not have: symbols among their letters, capitals after small ones."""
     text = f" {sample.decode(encoding, 'replace')} "
     return sum(
-        (before.islower() and c.isupper())
+        (c.isupper() and (before.islower() or (before.isalpha() and after.islower())))
         or (c.islower() and after.isupper() and not after.isascii())
         or (not c.isalpha() and c not in "\xa0°\u2019\u2013" and (before + after).strip() != "")
         for before, c, after in zip(text, text[1:], text[2:], strict=False)

@@ -1,4 +1,4 @@
-"""What must hold across the groups and devices of one site."""
+"""What must hold across the settings, groups and devices of one site."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -6,9 +6,27 @@ from dataclasses import replace
 from models.device import Device
 from models.faults import Findings, InputError
 from models.group import Group
+from models.link import Endpoint
 from models.point_map import PointMap
+from models.site import GatewaySettings
 from scl._spelling import quoted
 from scl.point_maps import load_point_map
+from scl.tables._times import parse_zone
+
+
+def check_settings(settings: GatewaySettings, line: int, findings: Findings) -> None:
+    for name, text in {"hil_listen": settings.hil_listen, "http": settings.http}.items():
+        try:
+            if text:
+                Endpoint.parse(text)
+        except ValueError as error:
+            findings.error(line, f"{name}: {error}", "write it as host:port")
+    try:
+        if settings.time_zone:
+            parse_zone(settings.time_zone)
+    except ValueError as error:
+        cause, _, remedy = str(error).rpartition("; ")
+        findings.error(line, f"time_zone: {cause}", remedy)
 
 
 def check_members(groups: Sequence[Group], findings: Findings) -> None:

@@ -9,7 +9,7 @@ from models.group import Group
 from models.ied import Ied
 from models.site import Site
 from scl._files import FilePath
-from scl._members import check_members, with_point_maps
+from scl._members import check_members, check_settings, with_point_maps
 from scl._settings import Builder, with_paths
 from scl._spelling import listed, nearest, quoted
 from scl.model import bind, is_group_node
@@ -110,6 +110,7 @@ def site_of(
     groups = with_point_maps(configuration.groups, configuration.point_maps, folder, findings)
     groups = [with_paths(group, resolved) for group in groups]
     builder.check(settings, configuration.settings_line)
+    check_settings(settings, configuration.settings_line, findings)
     for group in groups:
         builder.check(group)
     check_members(groups, findings)

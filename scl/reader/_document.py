@@ -10,7 +10,7 @@ from lxml import etree
 
 from models.faults import Fault, InputError
 from scl import _limits as limits
-from scl._encodings import decodes, guess_code_page, marked_encoding
+from scl._encodings import decodes, guess_code_page, marked_encoding, stray_byte_line
 from scl._files import FilePath, read_bytes
 from scl._spelling import quoted
 
@@ -21,6 +21,7 @@ _DEFINITIONS = re.compile(
     rb"(?:\s++|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE(?:[^\[>\"']++|\"[^\"]*+\"|'[^']*+')*+\[", re.DOTALL
 )
 _EARLY_SPACE = re.compile(rb"(\s+)(<\?xml\s[^>]*>)")
+_ELEMENT_LINES = 65535
 # Tools declare the old, small character set and write its successor.
 _SUPERSETS = {"gb2312": "gb18030", "gbk": "gb18030", "shift_jis": "cp932", "euc_kr": "cp949"}
 
@@ -32,7 +33,16 @@ def local_name(element: Element) -> str:
 
 
 def line_of(element: Element) -> int:
-    return element.sourceline or 0
+    line = element.sourceline or 0
+    if line < _ELEMENT_LINES:
+        return line
+    # Further down, libxml2 gives the line on which the nearest following text ends.
+    nearest: Element | None = element
+    while nearest is not None:
+        if text := nearest.text or (None if len(nearest) else nearest.tail):
+            return line - text.count("\n")
+        nearest = nearest[0] if len(nearest) else None
+    return line
 
 
 @dataclass(frozen=True)
@@ -94,7 +104,7 @@ def parse(raw: bytes, file: str) -> Document:
         collect_ids=False,
     )
     try:
-        root = etree.fromstring(data, parser)
+        root = etree.fromstring(data.replace(b"\r\n", b"\n"), parser)  # for `line_of`
     except etree.XMLSyntaxError as error:
         raise InputError(_syntax_fault(error, data, file)) from None
     if local_name(root) != "SCL":
@@ -127,6 +137,9 @@ def _to_utf8(raw: bytes, file: str, warnings: list[Fault]) -> tuple[bytes, str, 
         return data, "utf-8", mark
     elif decodes(data, _SUPERSETS.get(declared, declared)):
         encoding = _SUPERSETS.get(declared, declared)
+    elif line := stray_byte_line(data):
+        cause = "the XML is not well-formed: it is UTF-8, and this line is in another encoding"
+        raise InputError(Fault(cause, "type its accents again", file, line))
     else:
         encoding, line, example = guess_code_page(data)
         cause = f"the file is not {declared} and was read as {encoding}, giving {quoted(example)}"

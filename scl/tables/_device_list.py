@@ -19,7 +19,8 @@ _DEFAULT_GROUP = "Plant"
 _UNITS = {"kw": "kW", "kvar": "kvar", "kva": "kVA", "kwh": "kWh", "s": "s"}
 _ALIASES = {
     "group": ("group name",),
-    "name": ("device name",),
+    "name": ("device name", "device"),
+    "kind": ("type", "device type"),
     "unit": ("unit id", "slave id"),
     "rated_kw": ("rated power kW", "rating kW"),
     "rated_kvar": ("rated reactive power kvar", "rating kvar"),
@@ -27,7 +28,6 @@ _ALIASES = {
     "soc": ("state of charge",),
 }
 _NOTHING = ("-", "\u2013", "\u2014", "n/a")
-_TOTALS = ("total", "totals", "sum", "subtotal", "grandtotal")
 
 
 def read_device_list(
@@ -48,9 +48,6 @@ def read_device_list(
     builder = Builder(findings, "column ")
     members: dict[str, list[Device]] = defaultdict(list)
     for row in table.rows:
-        if "kind" not in row.cells and key(next(iter(row.cells.values()))) in _TOTALS:
-            findings.warn(row.line, "the row is taken for a total, and not for a device")
-            continue
         if device := builder.build(Device, _texts(table, row, builder), row.line):
             builder.check(device, skip=(Link,))
             members[row.cells.get("group", _DEFAULT_GROUP)].append(device)

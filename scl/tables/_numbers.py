@@ -82,6 +82,8 @@ def _parts(cell: str) -> tuple[str, str, str, str] | None:
     text = unicodedata.normalize("NFKC", cell).translate(_SIGNS).lstrip("'")
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = f"-{text[1:-1]}"
+    elif text.endswith("-"):
+        text = f"-{text[:-1]}"
     text = re.sub(rf"^([+-]?)[{_CURRENCY}] ?| ?[{_CURRENCY}]$", r"\1", text)
     found = _PARTS.fullmatch(text)
     if not found or not any(c.isdigit() for c in found[2]):

@@ -166,7 +166,9 @@ def _instants(table: Table, moments: list[tuple[Row, datetime]]) -> list[float]:
 def _holds_numbers(table: Table, rows: Sequence[Row], name: str) -> bool:
     """A column of remarks is left out. One with a number in it must hold nothing else."""
     cells = {row.cells[name] for row in rows if name in row.cells}
-    if not cells or any(re.fullmatch(r"\W{0,3}[\d\s.,']+(e.?\d+)?\D{0,6}", c[:80]) for c in cells):
+    if not cells or any(
+        re.fullmatch(r"\W{0,3}[\d\s.,']+([eE].?\d+)?\D{0,6}", c[:80]) for c in cells
+    ):
         return True
     table.findings.warn(table.line, f"column {quoted(name)} holds no numbers and is not used")
     return False

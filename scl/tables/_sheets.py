@@ -9,7 +9,7 @@ from functools import partial
 
 from models.faults import Fault, Findings, InputError
 from scl import _limits as limits
-from scl._encodings import decodes, guess_code_page, marked_encoding
+from scl._encodings import decodes, guess_code_page, marked_encoding, stray_byte_line
 from scl._files import FilePath, read_bytes
 from scl._spelling import quoted
 
@@ -56,6 +56,9 @@ def _decode(data: bytes, encoding: str | None, findings: Findings) -> str:
     marked, mark = marked_encoding(data)
     encoding = marked or encoding
     if encoding is None and not decodes(data, "utf-8"):
+        if line := stray_byte_line(data):
+            cause = "the file is UTF-8, and this line is in another encoding"
+            raise InputError(Fault(cause, "type its accents again", findings.file, line))
         encoding, line, example = guess_code_page(data)
         findings.warn(
             line,

@@ -15,6 +15,7 @@ from scl.tables._sheets import NO_RESULT, Exact, Rows, Sheet, read_sheets
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL)!)")
+_TOTALS = ("total", "totals", "sum", "subtotal", "grandtotal", "summe")
 _BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")
 
 
@@ -114,6 +115,10 @@ def _clean(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
+def _is_word(cell: str) -> bool:
+    return cell[0].isalpha()
+
+
 def _filled(rows: Rows) -> Rows:
     for line, cells in rows:
         if any(cells) and any(cleaned := [_clean(cell) for cell in cells]):
@@ -146,8 +151,8 @@ def _find_header(
                 found.append(((len(matched), sum(map(bool, cells)) > 1), sheet, line, cells))
         except InputError as error:
             broken.append(error)  # perhaps only with this delimiter
-    wanted = listed(dict.fromkeys(c.name for c in known.values() if c.required))
-    remedy = f"the header must name the columns {wanted or listed(c.name for c in known.values())}"
+    wanted = [c.name for c in known.values() if c.required] or [c.name for c in known.values()][:1]
+    remedy = f"the header must name {listed(dict.fromkeys(wanted))}"
     if not any(score for (score, _), *_ in found):
         cause = "no row is a header" if found else "the file is empty"
         raise broken[0] if broken else InputError(Fault(cause, remedy, findings.file, 1))
@@ -162,6 +167,11 @@ def _name_columns(
     line: int, cells: list[str], known: Mapping[str, Column], keep_others: bool, findings: Findings
 ) -> dict[int, str]:
     matches = {index: _match(cell, known) for index, cell in enumerate(cells) if cell}
+    spelt_out = {c.name for index, c in matches.items() if c and key(cells[index]) == key(c.name)}
+    for index, column in matches.items():
+        # Beside "kind", a column "type" is something else.
+        if column and column.name in spelt_out and key(cells[index]) in map(key, column.aliases):
+            matches[index] = None
     absent = {column.name for column in known.values()} - {c.name for c in matches.values() if c}
     names: dict[str, int] = {}
     for index, column in matches.items():
@@ -201,6 +211,10 @@ def _read_rows(
             continue
         if cells[0].startswith("#") and (cells[0][1:2] in " #" or not any(cells[1:])):
             findings.warn(line, "the row begins with # and is taken for a comment")
+            continue
+        filled = [cell for cell in cells if cell]
+        if key(filled[0][:20]) in _TOTALS and not any(map(_is_word, filled[1:])):
+            findings.warn(line, "the row is taken for a total and is not used")
             continue
         if len(rows) >= limits.TABLE_ROWS:
             findings.error(line, f"there are more than the limit of {limits.TABLE_ROWS} rows")

@@ -71,7 +71,7 @@ def values_element(part: Part, tag: str = "DOI") -> Element | None:
         if part.value is None:
             return None
         written = element("DAI", name=part.name)
-        element("Val", written).text = _value(part)
+        element("Val", written).text = _value(part) or None
         return written
     inner = [values_element(child, "SDI") for child in declared_parts(part.children)]
     if all(each is None for each in inner):

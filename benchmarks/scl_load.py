@@ -1,0 +1,104 @@
+"""Times the loading of SCL against open61850's reader, and against the size of the file.
+
+    python benchmarks/scl_load.py [FILE [IED]]
+
+With no FILE it takes the largest in ../shared/data/scl, or failing that one that `init` writes.
+"""
+
+import argparse
+import copy
+import gc
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from lxml import etree
+from open61850.scl import load_ieds, load_model
+
+from models.device import Device, Kind
+from models.group import Group
+from models.link import Link
+from scl import InitOptions, load_site, survey, write_site
+
+SHARED = Path(__file__).parents[2] / "shared" / "data" / "scl"
+ROUNDS = 7
+
+
+def best_seconds(*jobs: Callable[[], object]) -> list[float]:
+    """The least processor time of each job. They take turns, so that load hits them alike."""
+    best = [float("inf")] * len(jobs)
+    for _ in range(ROUNDS):
+        for index, job in enumerate(jobs):
+            gc.collect()
+            start = time.process_time()
+            job()
+            best[index] = min(best[index], time.process_time() - start)
+    return best
+
+
+def generated(path: Path, devices: int) -> Path:
+    link = Link(address="127.0.0.1:1502")
+    members = tuple(Device(f"PV{n}", Kind.PV, link=link, rated_w=5e3) for n in range(devices))
+    write_site(path, [Group("Plant", members)], InitOptions(member_devices=True))
+    return path
+
+
+def tenfold(source: Path, path: Path, ied_name: str) -> Path:
+    """Ten times the IEDs and the types, and ten times the logical devices in the chosen IED."""
+    tree = etree.parse(source)
+    root = tree.getroot()
+    (chosen,) = (ied for ied in root.iterchildren("{*}IED") if ied.get("name") == ied_name)
+    originals = [
+        *((ied, "name") for ied in root.iterchildren("{*}IED") if ied is not chosen),
+        *((device, "inst") for device in chosen.iter("{*}LDevice")),
+        *((template, "id") for template in root.iterfind("{*}DataTypeTemplates/*")),
+    ]
+    for original, key in originals:
+        for number in range(9):
+            twin = copy.deepcopy(original)
+            twin.set(key, f"{original.get(key)}x{number}")
+            twin.attrib.pop("ldName", None)
+            for element in list(twin.iter(etree.Element)):
+                for name in ("lnType", "type") if key == "id" else ("lnType",):
+                    if element.get(name):
+                        element.set(name, f"{element.get(name)}x{number}")
+                if element.get("type") == "der-gateway":
+                    element.getparent().remove(element)
+            original.addnext(twin)
+    tree.write(path, encoding="utf-8")
+    return path
+
+
+def growth(label: str, small: Path, large: Path, ied: str) -> None:
+    one, ten = best_seconds(lambda: load_site(small, ied), lambda: load_site(large, ied))
+    sizes = f"{small.stat().st_size / 1e6:.1f} to {large.stat().st_size / 1e6:.1f} MB"
+    print(f"{label}, {sizes}: {one:.3f} to {ten:.3f} s, {ten / one:.1f} times (target: 12)")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", nargs="?", type=Path)
+    parser.add_argument("ied", nargs="?", help="default: the one with the most logical nodes")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        small = generated(folder / "small.scd", 200)
+        largest = max(SHARED.glob("*.*d"), key=lambda path: path.stat().st_size, default=small)
+        file = arguments.file or largest
+        ied = (
+            arguments.ied
+            or max((len(list(site.ied.nodes())), site.ied.name) for site in survey(file).sites)[1]
+        )
+        ours, model, blocks = best_seconds(
+            lambda: load_site(file, ied), lambda: load_model(file, ied), lambda: load_ieds(file)
+        )
+        print(f"{file.name}, IED {ied}: {ours:.3f} s")
+        print(f"  {ours / model:.2f} of open61850's load_model, {model:.3f} s (target: below 1)")
+        print(f"  {ours / blocks:.2f} of its load_ieds, {blocks:.3f} s, which expands no type")
+        growth("That file tenfold", file, tenfold(file, folder / "tenfold.scd", ied), ied)
+        growth("200 to 2,000 member devices", small, generated(folder / "large.scd", 2000), "GW")
+
+
+if __name__ == "__main__":
+    main()
