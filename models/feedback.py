@@ -17,7 +17,7 @@ class Law(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Feedback:
-    """A gain that is left empty is computed, and computed again every `refresh_s`."""
+    """A gain that is left empty is computed afresh in each cycle."""
 
     meter: Annotated[str, Setting("meter")] = ""  # a member of kind `meter`
     law: Annotated[Law, Setting("feedback")] = Law.PI
@@ -25,7 +25,6 @@ class Feedback:
     ki: Annotated[float | None, Setting("ki", maximum=1e3)] = None  # a second
     dead_zone_w: Annotated[float, Setting("dead_zone_kw", 1e3, maximum=1e7)] = 0.0
     period_s: Annotated[float, Setting("feedback_period_s", maximum=3600)] = 0.0
-    refresh_s: Annotated[float, Setting("gain_refresh_s", minimum=1)] = 60.0
     stale_s: Annotated[float | None, Setting("meter_stale_s", minimum=0.1)] = None
 
     @property
