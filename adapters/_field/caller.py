@@ -22,7 +22,13 @@ class Caller(Generic[Request, Reply]):
         self._timeouts = 0
         self._quiet_until = 0.0
 
-    async def call(self, request: Request, rank: float, size: int = 0, parts: int = 1) -> Reply:
+    def begin(self, request: Request) -> bool:
+        """Sends at once if the line is free. `call` must then follow, with `begun`."""
+        return self.line.begin(self.id, request)
+
+    async def call(
+        self, request: Request, rank: float, size: int = 0, parts: int = 1, *, begun: bool = False
+    ) -> Reply:
         """`size` is the bytes to expect both ways, and `parts` the timeouts that they may take."""
         line, patience = self.line, self.link.timeout_s * parts
         if self._timeouts:
@@ -30,7 +36,7 @@ class Caller(Generic[Request, Reply]):
             if line.is_shared and self._timeouts % _FULL_PATIENCE_EVERY:
                 patience = self._short_patience_s()  # the others are waiting
         try:
-            reply = await line.exchange(self.link, self.id, request, rank, patience, size)
+            reply = await line.exchange(self.link, self.id, request, rank, patience, size, begun)
         except Timeout:
             self._timeouts += 1
             if line.is_rtu:  # RTU would take a late reply for the answer to the next request

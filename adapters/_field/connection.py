@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from adapters._field.driver import Driver
 from adapters._field.keeper import Keeper
 from adapters._field.line import Line, Reply, Request
 from adapters._field.pacing import Slot
 from adapters.mailbox import Connection, Mailbox
+from models.device import Device
 from models.faults import Fault, InputError
 from models.link import Link
 
@@ -32,7 +34,7 @@ def share_lines(
     mailboxes: Iterable[Mailbox],
     period_s: float,
     make_line: Callable[[list[Link]], Line[Request, Reply]],
-    make_keeper: Callable[[Mailbox, Slot, Line[Request, Reply]], Keeper],
+    make_driver: Callable[[Device, Line[Request, Reply]], Driver],
 ) -> list[Connection]:
     """One connection for each address, since many devices admit no second one."""
     shared: dict[str, list[Mailbox]] = {}
@@ -45,7 +47,8 @@ def share_lines(
         _check_agreement(members)
         line = make_line([mailbox.device.link for mailbox in members])
         slot = Slot.spread(period_s, position, len(shared))
-        connections.append(_Connection(line, [make_keeper(each, slot, line) for each in members]))
+        keepers = [Keeper(each, slot, make_driver(each.device, line)) for each in members]
+        connections.append(_Connection(line, keepers))
     return connections
 
 

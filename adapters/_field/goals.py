@@ -4,7 +4,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from adapters._field.values import Raw, magnitude_of, raw_of, sources, state_of, unit_of, value_of
+from adapters._field.values import (
+    LIMITS,
+    Raw,
+    magnitude_of,
+    raw_of,
+    sources,
+    state_of,
+    unit_of,
+    value_of,
+)
 from models.device import Device, Kind
 from models.faults import Fault, InputError
 from models.functions import Function, Functions
@@ -38,6 +47,7 @@ class Controls:
         self.measurements: Mapping[str, Point] = {}
         self.outputs: Mapping[str, Output] = {}
         self.native: frozenset[Function] = frozenset()
+        self.watched: list[Point] = []  # all that a plan depends on
         self.imposed: set[str] = set()
         self._lifting: set[str] = set()
         self._run_owed = False
@@ -55,6 +65,7 @@ class Controls:
             name: sources([*output.written(), *output.of, *output.of_negative])
             for name, output in points.outputs.items()
         }
+        self.watched = [point for points in sets.values() for point in points]
         return {"measurements": sources(points.measurements.values()), **sets}
 
     @property
@@ -152,6 +163,25 @@ class Controls:
         if name == "var":
             return own or device.rated_var
         return own or (negative and device.charge_w) or device.rated_w
+
+    def proportion(self, name: str, *, negative: bool) -> tuple[float, float, float] | None:
+        """On one side of zero: the range of commands that map to whole counts, and the factor."""
+        output = self.outputs[name]
+        point, sign = output.point, self._signs.get(name, 1)
+        unit = unit_of(point, self.raw)
+        if not unit or point.offset or output.mirror or self.raw.get(point) is None:
+            return None
+        if point.type[0] == "f":
+            return None
+        side = -1 if negative else 1
+        counts = (side if name == "limit" else sign) / unit
+        most = math.inf
+        if output.percent:
+            if not (most := self.rating(name, name != "limit" and side * sign < 0)):
+                return None
+            counts *= 100 / most
+        most = min(most, abs(LIMITS[point.type][side * counts > 0] / counts))
+        return (-most, 0.0, counts) if negative else (0.0, most, counts)
 
     def _volts_pu(self) -> float | None:
         volts, own = self.volts()

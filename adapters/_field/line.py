@@ -84,28 +84,43 @@ class Line(Generic[Request, Reply]):
         self._quiet_until = 0.0
         self._down = (0.0, "")
 
+    def begin(self, unit: int, request: Request) -> bool:
+        """Starts an exchange without waiting, if nothing stands in its way."""
+        if self._busy or self._quiet_until or self.transport is None:
+            return False
+        self._busy = True
+        self._start(unit, request)
+        return True
+
     async def exchange(
-        self, link: Link, unit: int, request: Request, yield_s: float, patience_s: float, size: int
+        self,
+        link: Link,
+        unit: int,
+        request: Request,
+        yield_s: float,
+        patience_s: float,
+        size: int,
+        begun: bool,
     ) -> Reply:
         """Requests up to `yield_s` younger go first. `size` is the bytes to expect both ways."""
         loop = asyncio.get_running_loop()
-        if self._busy:
+        if self._busy and not begun:
             turn = loop.create_future()
             heapq.heappush(self._queue, (monotonic() + yield_s, next(self._order), turn))
             await turn
         self._busy = True
         try:
-            while self._quiet_until and (wait := self._quiet_until - monotonic()) > 0:
-                await asyncio.sleep(max(wait, 0.001))
-            if self.transport is None:
-                await self._open(link.timeout_s)
-            self._reply = reply = loop.create_future()
-            self.sent_at = monotonic()
-            self._send(self.framing.frame(unit, request))
+            if not begun:
+                while self._quiet_until and (wait := self._quiet_until - monotonic()) > 0:
+                    await asyncio.sleep(max(wait, 0.001))
+                if self.transport is None:
+                    await self._open(link.timeout_s)
+                self._start(unit, request)
+            assert self._reply
             wire_s = self.byte_s * size
             timer = loop.call_later(patience_s + wire_s, self._expire)
             try:
-                answer: Reply = await reply
+                answer: Reply = await self._reply
             finally:
                 timer.cancel()
             now = monotonic()
@@ -136,6 +151,11 @@ class Line(Generic[Request, Reply]):
             transport.abort()
         if self._reply and not self._reply.done():
             self._reply.set_exception(NoAnswer(reason))
+
+    def _start(self, unit: int, request: Request) -> None:
+        self._reply = asyncio.Future()
+        self.sent_at = monotonic()
+        self._send(self.framing.frame(unit, request))
 
     def _send(self, data: bytes) -> None:
         if self.transport and not self.transport.is_closing():

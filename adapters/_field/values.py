@@ -7,7 +7,7 @@ from models.point_map import DataType, Point
 
 Raw = dict[Point, float | None]  # as last read; `None` where the device gave no value
 
-_LIMITS = {data_type: data_type.limits for data_type in DataType}
+LIMITS = {data_type: data_type.limits for data_type in DataType}
 _FLOAT32 = struct.Struct("f")
 _ABSURD = 1e15  # garbage in a float register; it would overflow the group's sums
 
@@ -52,7 +52,7 @@ def raw_of(point: Point, value: float, raw: Raw) -> float:
         if (unit := unit_of(point, raw)) is None:
             raise ValueError("the device gives no scale factor for it")
         number /= unit
-    low, high = _LIMITS[point.type]
+    low, high = LIMITS[point.type]
     if not low - 0.5 < number < high + 0.5:
         raise ValueError(f"it does not fit the {point.type} at {point.table} {point.index}")
     if point.type is DataType.FLOAT32:

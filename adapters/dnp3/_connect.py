@@ -1,11 +1,11 @@
-"""Gives each outstation its line and its keeper."""
+"""Gives each outstation its line and its driver."""
 
 import ssl
 from collections.abc import Iterable
 
 from adapters._field.connection import share_lines
 from adapters._field.line import Line
-from adapters.dnp3._keeper import OutstationKeeper
+from adapters.dnp3._driver import OutstationDriver
 from adapters.dnp3._outstation import Associations, Dnp3Line
 from adapters.mailbox import Connection, Mailbox
 from models.faults import Fault, InputError
@@ -14,7 +14,7 @@ from models.link import Link
 
 def connect(mailboxes: Iterable[Mailbox], period_s: float) -> list[Connection]:
     """Raises `InputError` for TLS files that cannot be used."""
-    return share_lines(mailboxes, period_s, _make_line, OutstationKeeper)
+    return share_lines(mailboxes, period_s, _make_line, OutstationDriver)
 
 
 def tls_context(link: Link, *, server: bool = False) -> ssl.SSLContext | None:

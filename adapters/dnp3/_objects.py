@@ -1,6 +1,7 @@
 """Points as DNP3 objects: how they are asked for, judged and commanded."""
 
 import math
+import struct
 from collections.abc import Iterable
 
 from py1815.application import object_header
@@ -21,6 +22,8 @@ GROUPS = {
     Table.ANALOG_INPUT: 30,
     Table.ANALOG_OUTPUT: 40,
 }
+# An analogue output command: its value, and a status of zero.
+WHOLE_NUMBERS = {DataType.INT16: struct.Struct("<hx"), DataType.INT32: struct.Struct("<ix")}
 
 _OUTPUT_VARIATIONS = {
     DataType.INT32: 1,

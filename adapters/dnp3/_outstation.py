@@ -100,11 +100,14 @@ class Outstation(Caller[Request, Exchange]):
         except NoAnswer as error:
             self._log(f"{function.name} {what}", str(error))
             raise
+        self.trace(function, what, exchange)
+        return exchange
+
+    def trace(self, function: FunctionCode, what: object, exchange: Exchange) -> None:
         if _trace.isEnabledFor(logging.DEBUG):
             iin = exchange.fragments[-1].iin
             outcome = f"IIN {iin.first:02x}{iin.second:02x} {_describe(exchange.objects)}"
             self._log(f"{function.name} {what}", outcome)
-        return exchange
 
     def _log(self, asked: str, outcome: str) -> None:
         _trace.debug("%s outstation %d: %s -> %s", self.link.address, self.id, asked, outcome)

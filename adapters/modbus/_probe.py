@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 from adapters._field.errors import NoAnswer, Refused
 from adapters._field.line import Unreachable
-from adapters._field.pacing import Slot
 from adapters._field.values import magnitude_of
-from adapters.mailbox import Mailbox
 from adapters.modbus._framing import make_line
-from adapters.modbus._sunspec_keeper import SunSpecKeeper
+from adapters.modbus._sunspec_driver import SunSpecDriver
 from adapters.modbus._sunspec_models import definition
 from models.device import Device, Kind
 from models.faults import Fault, InputError
@@ -36,16 +34,16 @@ class Survey:
 async def survey(link: Link) -> Survey:
     """Raises `InputError` if no SunSpec device answers at the link's address."""
     line = make_line([link])
-    keeper = SunSpecKeeper(Mailbox(Device("probed", Kind.STORAGE, link=link)), Slot(1.0), line)
+    driver = SunSpecDriver(Device("probed", Kind.STORAGE, link=link), line)
     try:
-        reading = keeper.controls.reading(await _first_poll(keeper))
-        identity = await _identity(keeper)
+        reading = driver.controls.reading(await _first_poll(driver))
+        identity = await _identity(driver)
     except (NoAnswer, Refused) as error:
         remedy = "check the address, the unit and that Modbus is turned on in the device"
         raise InputError(Fault(f"{link.address}: {error}", remedy)) from None
     finally:
         line.close()
-    sunspec = keeper.sunspec
+    sunspec = driver.sunspec
     ratings = {
         name: value
         for name, points in sunspec.catalogue.ratings.items()
@@ -61,27 +59,27 @@ async def survey(link: Link) -> Survey:
     kind = Kind.STORAGE if reading.soc is not None else Kind.PV
     if all(model.id // 100 == 2 for model in sunspec.catalogue.meters):
         kind = Kind.METER
-    models = [(m.id, (definition(m.id) or {}).get("label", "unknown")) for m in keeper.models]
-    base = keeper.finder.base
-    return Survey(keeper.unit.id, base, identity, models, ratings, controls, kind, reading)
+    models = [(m.id, (definition(m.id) or {}).get("label", "unknown")) for m in driver.models]
+    base = driver.finder.base
+    return Survey(driver.unit.id, base, identity, models, ratings, controls, kind, reading)
 
 
-async def _first_poll(keeper: SunSpecKeeper) -> float:
+async def _first_poll(driver: SunSpecDriver) -> float:
     for _ in range(_ATTEMPTS):
         try:
-            return await keeper.poll()
+            return await driver.poll()
         except NoAnswer as error:
-            if isinstance(error, Unreachable) or not (keeper.finder.is_searching or keeper.models):
+            if isinstance(error, Unreachable) or not (driver.finder.is_searching or driver.models):
                 raise
-    return await keeper.poll()
+    return await driver.poll()
 
 
-async def _identity(keeper: SunSpecKeeper) -> dict[str, str]:
-    common, found = keeper.sunspec.catalogue.models.get(1), {}
+async def _identity(driver: SunSpecDriver) -> dict[str, str]:
+    common, found = driver.sunspec.catalogue.models.get(1), {}
     for name, label in _IDENTITY.items() if common else ():
         assert common
         try:
-            data = await keeper.unit.read(Table.HOLDING, *common.span(name))
+            data = await driver.unit.read(Table.HOLDING, *common.span(name))
         except Refused:
             continue
         text = data.partition(b"\0")[0].decode(errors="replace").strip()

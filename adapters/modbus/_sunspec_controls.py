@@ -85,9 +85,11 @@ class SunSpecControls(Controls):
             name: sources([offer.model.point("ID"), *offer.output.written(), *offer.run])
             for name, offer in self.chosen.items()
         }
+        sets |= {**self.curves.sets(), "ratings": self.ratings()}
+        self.watched = list(dict.fromkeys(point for points in sets.values() for point in points))
         header = self._meter.point("ID") if self._meter else None
         sets["measurements"] = sources([header, *self.measurements.values(), *self._volts])
-        return {**sets, **self.curves.sets(), "ratings": self.ratings()}
+        return sets
 
     def power(self) -> tuple[float | None, float | None]:
         w, var = super().power()

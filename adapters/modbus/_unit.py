@@ -38,17 +38,14 @@ class Unit(Caller[bytes, bytes]):
         return reply[2:]
 
     async def write(self, function: int, address: int, data: bytes) -> None:
-        """`data` is registers, or for one coil a byte that is 0 or 1."""
-        if function == 16:
-            request = _HEAD.pack(16, address, len(data) // 2) + bytes([len(data)]) + data
-        elif function == 6:
-            request = _HEAD.pack(6, address, int.from_bytes(data))
-        elif function == 5:
-            request = _HEAD.pack(5, address, 0xFF00 * data[0])
-        else:
-            request = _HEAD.pack(15, address, 1) + b"\x01" + data
+        request = write_request(function, address, data)
         if await self._ask(request, WRITE) != request[:5]:
             raise NoAnswer("its answer does not echo the write")
+
+    def is_echo(self, request: bytes, reply: bytes) -> bool:
+        """Judges the reply to a write that was sent with `begin`."""
+        self._log(request, reply)
+        return reply == request[:5]
 
     async def _ask(self, request: bytes, rank: float, size: int = 0) -> bytes:
         try:
@@ -68,6 +65,15 @@ class Unit(Caller[bytes, bytes]):
     def _log(self, request: bytes, reply: bytes | NoAnswer) -> None:
         if _trace.isEnabledFor(logging.DEBUG):
             _trace.debug("%s unit %d: %s", self.link.address, self.id, _describe(request, reply))
+
+
+def write_request(function: int, address: int, data: bytes) -> bytes:
+    """`data` is registers, or for one coil a byte that is 0 or 1."""
+    if function == 16:
+        return _HEAD.pack(16, address, len(data) // 2) + bytes([len(data)]) + data
+    if function == 15:
+        return _HEAD.pack(15, address, 1) + b"\x01" + data
+    return _HEAD.pack(function, address, int.from_bytes(data) * (0xFF00 if function == 5 else 1))
 
 
 def _exception(code: int) -> str:

@@ -1,9 +1,11 @@
 """Writes points in as few requests as the device takes, and learns which function it takes."""
 
+from collections.abc import Callable
+
 from adapters._field.errors import Refused
 from adapters._field.goals import Writes
-from adapters.modbus._codec import pack, size_of
-from adapters.modbus._unit import UNSUPPORTED, Unit
+from adapters.modbus._codec import FORMATS, pack, size_of
+from adapters.modbus._unit import UNSUPPORTED, Unit, write_request
 from models.point_map import Point, Table
 
 _OTHER = {5: 15, 15: 5, 6: 16, 16: 6}
@@ -26,6 +28,17 @@ class Writer:
         elif not (self._proven or self._set):
             self._single = {table: _OTHER[code] for table, code in self._single.items()}
             self.joins = self._single[Table.HOLDING] == 16
+
+    def template(self, run: Writes, value: Point) -> Callable[[float], bytes] | None:
+        """Makes the request that writes neighbouring registers, for any number in one of them."""
+        if value.swap_words or value.swap_bytes:
+            return None
+        data, start = b"".join([pack(p, n) for p, n in run.items()]), next(iter(run)).index
+        function = 16 if len(data) > 2 else value.function or self._single[Table.HOLDING]
+        request, form = write_request(function, start, data), FORMATS[value.type]
+        at = len(request) - len(data) + 2 * (value.index - start)
+        before, after = request[:at], request[at + form.size :]
+        return lambda number: before + form.pack(number) + after
 
     async def write(self, changes: Writes) -> None:
         run: Writes = {}

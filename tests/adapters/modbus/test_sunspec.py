@@ -4,13 +4,16 @@ import asyncio
 import functools
 import logging
 import math
+import random
 
 import pytest
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 import adapters.modbus
 import hil.servers.modbus
+from models.device import Control
 from models.functions import Droop, Function, Functions
+from models.process import DeviceCommand
 from tests.adapters import field
 from tests.adapters.field import command, make_device, on_loop, polls, refusal, until
 
@@ -234,3 +237,46 @@ async def test_the_trace_decodes_traffic(caplog):
         await command(pv.mailbox, w=2500)
     assert "unit 1: FC3 read holding 40000, 2 long -> 21365 28243" in caplog.text
     assert "= 1 2500 -> done" in caplog.text
+
+
+@families
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [("pv", {}), ("storage", {"invert_w": True}), ("load", {"control": Control.CONTINUOUS})],
+)
+@on_loop
+async def test_any_run_of_commands_ends_as_commanded(faults, kind, settings):
+    """Most of these go out by the shortcut, and some replace a command that is in flight."""
+    device, generator = make_device(kind=kind, **settings), random.Random(704)
+    async with bench(device, faults=faults) as member:
+        w = var = 0.0
+        for _ in range(40):
+            for _ in range(generator.choice([1, 1, 1, 2])):
+                if generator.random() < 0.7:
+                    w = generator.uniform(device.w_span.low, device.w_span.high)
+                if generator.random() < 0.4:
+                    var = generator.choice([None, 0.0, generator.uniform(-4000, 4000)])
+                member.mailbox.post(DeviceCommand(w=w, var=var))
+                await asyncio.sleep(0)
+            await until(lambda: member.mailbox.confirmed == member.mailbox.serial)
+            orders = member.simulated.w_order, member.simulated.var_order
+            assert orders == pytest.approx((w, var), abs=0.51)
+
+
+@on_loop
+async def test_a_new_value_leaves_before_the_loop_turns():
+    async with bench(make_device(), period=1e9) as pv:
+        await command(pv.mailbox, w=5000)
+        sent = []
+        pv.mailbox.on_command.__self__._driver.caller.line._send = sent.append
+        pv.mailbox.post(DeviceCommand(w=2500))
+        assert [frame[-4:] for frame in sent] == [bytes([0, 1]) + (2500).to_bytes(2)]
+
+
+@pytest.mark.parametrize("fault", ["ignores-writes", "refuses-writes"])
+@on_loop
+async def test_a_device_that_stops_taking_values_is_not_confirmed(fault):
+    async with bench(make_device(timeout_s=0.2)) as pv:
+        await command(pv.mailbox, w=5000)
+        pv.faults.add(fault)
+        assert "its limit" in await refusal(pv.mailbox, w=1000)

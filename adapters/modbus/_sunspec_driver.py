@@ -1,19 +1,19 @@
-"""Keeps a SunSpec device: discovers it, then polls only the points that were chosen."""
+"""Drives a SunSpec device: discovers it, then polls only the points that were chosen."""
 
 import logging
+from collections.abc import Callable
 
 from adapters._field.caller import POLL, READ_BACK
 from adapters._field.errors import NoAnswer, Refused
 from adapters._field.goals import Goal, Writes
 from adapters._field.line import Timeout
-from adapters._field.pacing import Slot
 from adapters._field.values import magnitude_of
-from adapters.mailbox import Mailbox
+from adapters.modbus._driver import ModbusDriver
 from adapters.modbus._framing import ModbusLine
-from adapters.modbus._keeper import ModbusKeeper
 from adapters.modbus._sunspec_controls import SunSpecControls
 from adapters.modbus._sunspec_curves import asked_of
 from adapters.modbus._sunspec_models import Finder, Model
+from models.device import Device
 from models.point_map import Point
 from models.process import DeviceCommand
 
@@ -24,10 +24,10 @@ _SURVEY_EVERY = 10  # polls, while a device that needs them gives no values for 
 _SHORTEST_READ = 8
 
 
-class SunSpecKeeper(ModbusKeeper):
-    def __init__(self, mailbox: Mailbox, slot: Slot, line: ModbusLine) -> None:
-        self.sunspec = SunSpecControls(mailbox.device)
-        super().__init__(mailbox, slot, line, self.sunspec)
+class SunSpecDriver(ModbusDriver):
+    def __init__(self, device: Device, line: ModbusLine) -> None:
+        self.sunspec = SunSpecControls(device)
+        super().__init__(device, line, self.sunspec)
         self.finder = Finder(self.unit)
         self.models: list[Model] = []
         self._surveyed = self._complete = self._dark = False
@@ -75,12 +75,9 @@ class SunSpecKeeper(ModbusKeeper):
 
     async def write(self, goal: Goal, changes: Writes) -> None:
         """Writes a value with its enable: some inverters apply it only so, and it costs nothing."""
-        offer = self.sunspec.chosen.get(goal.name)
-        joins = self.writer.joins and not self.rewrite_enable and goal.name not in self._unjoined
-        if not (offer and offer.run and joins and goal.value in changes):
+        run, enable = self._run(goal), goal.enable
+        if not (run and goal.value in changes):
             return await super().write(goal, changes)
-        raw, enable = self.controls.raw, goal.enable
-        run = {point: goal.writes.get(point, raw.get(point) or 0) for point in offer.run}
         if first := {p: n for p, n in changes.items() if p not in run and p is not enable}:
             await self.writer.write(first)
         if not await self.writer.write_joined(run):
@@ -90,9 +87,22 @@ class SunSpecKeeper(ModbusKeeper):
             await self.writer.write({enable: changes[enable]})
         return None
 
-    def forget(self) -> None:
-        super().forget()
+    def value_request(self, goal: Goal) -> Callable[[float], bytes] | None:
+        assert goal.value
+        return self.writer.template(self._run(goal) or {goal.value: 0}, goal.value)
+
+    def on_lost(self) -> None:
+        super().on_lost()
         self.models = []  # new firmware may have moved them
+
+    def _run(self, goal: Goal) -> Writes:
+        offer, raw = self.sunspec.chosen.get(goal.name), self.controls.raw
+        joins = self.writer.joins and not self.ledger.rewrite_enable
+        if not (offer and joins) or goal.name in self._unjoined:
+            return {}
+        run = {point: goal.writes.get(point, raw.get(point)) for point in offer.run}
+        known = {point: number for point, number in run.items() if number is not None}
+        return known if len(known) == len(run) else {}
 
     async def _discover(self) -> None:
         self._surveyed = False
@@ -131,7 +141,7 @@ class SunSpecKeeper(ModbusKeeper):
             self._warn()
 
     def _warn(self) -> None:
-        device, link = self.mailbox.device, self.link
+        device, link = self.controls.device, self.link
         output = self.controls.outputs.get(self.controls.w_name)
         found = []
         if link.revert_s is not None and not (output and output.timer):

@@ -1,24 +1,26 @@
-"""Keeps a Modbus device whose points are known."""
+"""Drives a Modbus device whose points are known."""
+
+from collections.abc import Callable
 
 from adapters._field.caller import POLL, READ_BACK
+from adapters._field.driver import Driver
 from adapters._field.goals import Controls, Goal, Writes
-from adapters._field.keeper import Keeper
-from adapters._field.pacing import Slot
-from adapters.mailbox import Mailbox
 from adapters.modbus._framing import ModbusLine
 from adapters.modbus._reader import Reader
 from adapters.modbus._unit import Unit
 from adapters.modbus._writer import Writer
+from models.device import Device
 from models.point_map import Point
 from models.process import DeviceCommand
 
 
-class ModbusKeeper(Keeper):
+class ModbusDriver(Driver):
     """Points are read in named sets: one for the measurements and one for each control."""
 
-    def __init__(self, mailbox: Mailbox, slot: Slot, line: ModbusLine, controls: Controls) -> None:
-        self.unit = Unit(line, mailbox.device.link)
-        super().__init__(mailbox, slot, self.unit, controls)
+    def __init__(self, device: Device, line: ModbusLine, controls: Controls) -> None:
+        self.unit = Unit(line, device.link)
+        super().__init__(self.unit, controls)
+        self._connection = 0
         self.writer = Writer(self.unit)
         self.longest = self.link.max_read
         self.starts: list[int] = []
@@ -37,14 +39,23 @@ class ModbusKeeper(Keeper):
         return await reader.read(self.unit, self.controls.raw, rank)
 
     async def poll(self) -> float:
-        return await self.read(self.polled, POLL)
+        sent_at = await self.read(self.polled, POLL)
+        if self._connection != self.unit.line.connections:  # it hung up, perhaps to restart
+            self._connection = self.unit.line.connections
+            self.ledger.forget()
+        return sent_at
 
     async def prepare(self, command: DeviceCommand) -> None:
-        if self.unit.line.transport is None:  # it hung up, perhaps to restart
+        if self.unit.line.transport is None:
             await self.poll()
 
     async def write(self, goal: Goal, changes: Writes) -> None:
-        if self.rewrite_enable and goal.enable in changes and goal.enable and len(changes) > 1:
+        if (
+            self.ledger.rewrite_enable
+            and goal.enable
+            and goal.enable in changes
+            and len(changes) > 1
+        ):
             await self.writer.write({p: n for p, n in changes.items() if p is not goal.enable})
             changes = {goal.enable: changes[goal.enable]}
         await self.writer.write(changes)
@@ -53,16 +64,22 @@ class ModbusKeeper(Keeper):
         if names := tuple(goal.name for goal in goals if self._sets[goal.name]):
             await self.read(names, READ_BACK)
 
+    def value_request(self, goal: Goal) -> Callable[[float], bytes] | None:
+        assert goal.value
+        return self.writer.template({goal.value: 0}, goal.value)
+
+    def is_acknowledgement(self, request: bytes, reply: bytes) -> bool:
+        return self.unit.is_echo(request, reply)
+
     def judge_writes(self, *, held: bool) -> None:
         self.writer.judge(held=held)
 
-    def forget(self) -> None:
-        super().forget()
+    def on_lost(self) -> None:
         self._readers.clear()  # it may take longer reads again
 
 
-class MappedKeeper(ModbusKeeper):
-    def __init__(self, mailbox: Mailbox, slot: Slot, line: ModbusLine) -> None:
-        super().__init__(mailbox, slot, line, Controls(mailbox.device))
+class MappedDriver(ModbusDriver):
+    def __init__(self, device: Device, line: ModbusLine) -> None:
+        super().__init__(device, line, Controls(device))
         sets = self.controls.adopt_map()
         self.define(sets, tuple(sets))

@@ -1,7 +1,7 @@
-"""Keeps a DNP3 outstation: start-up, polls, unsolicited responses and controls."""
+"""Drives a DNP3 outstation: start-up, polls, unsolicited responses and controls."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from time import monotonic
 
 from py1815.application import IIN, FunctionCode, IIN2Bit, IINBit, all_objects_header
@@ -10,13 +10,18 @@ from py1815.master import controls, requests
 from py1815.master.association import Exchange, Unsolicited
 
 from adapters._field.caller import POLL, READ_BACK, WRITE
+from adapters._field.driver import Driver
 from adapters._field.errors import NoAnswer, Refused
 from adapters._field.goals import Controls, Goal, Writes
-from adapters._field.keeper import Keeper
-from adapters._field.pacing import Slot
-from adapters.dnp3._objects import GROUPS, TABLES, command_for, flaw_of, range_headers
-from adapters.dnp3._outstation import Dnp3Line, Outstation
-from adapters.mailbox import Mailbox
+from adapters.dnp3._objects import (
+    GROUPS,
+    TABLES,
+    WHOLE_NUMBERS,
+    command_for,
+    flaw_of,
+    range_headers,
+)
+from adapters.dnp3._outstation import Dnp3Line, Outstation, Request
 from models.device import Device
 from models.point_map import Point, Table
 from models.process import DeviceCommand
@@ -42,16 +47,16 @@ class _Dnp3Controls(Controls):
         return f"it flags its power measurement: {flaw}" if flaw else ""
 
 
-class OutstationKeeper(Keeper):
+class OutstationDriver(Driver):
     """Each poll takes the events, and with them the present value of just the points in use.
 
     Events alone would leave a value stale within its dead band, or for good if it has no class.
     """
 
-    def __init__(self, mailbox: Mailbox, slot: Slot, line: Dnp3Line) -> None:
-        self._outstation = Outstation(line, mailbox.device.link)
-        self._controls = _Dnp3Controls(mailbox.device)
-        super().__init__(mailbox, slot, self._outstation, self._controls)
+    def __init__(self, device: Device, line: Dnp3Line) -> None:
+        self._outstation = Outstation(line, device.link)
+        self._controls = _Dnp3Controls(device)
+        super().__init__(self._outstation, self._controls)
         self._sets = self._controls.adopt_map()
         self._points: dict[tuple[Table, int | None], list[Point]] = {}
         for point in dict.fromkeys(point for points in self._sets.values() for point in points):
@@ -97,6 +102,18 @@ class OutstationKeeper(Keeper):
 
     async def read_back(self, goals: list[Goal]) -> None:
         await self._read(tuple(goal.name for goal in goals), READ_BACK)
+
+    def value_request(self, goal: Goal) -> Callable[[float], Request] | None:
+        if self.link.select_first or (point := goal.value) is None:
+            return None
+        body, form = controls.encode([command_for(point, 0)]), WHOLE_NUMBERS[point.type]
+        header = body[: -form.size]
+        return lambda number: (FunctionCode.DIRECT_OPERATE, header + form.pack(number))
+
+    def is_acknowledgement(self, request: Request, reply: Exchange) -> bool:
+        self._outstation.trace(request[0], request[1].hex(" "), reply)
+        self._notice(reply.fragments[-1].iin)
+        return reply.fragments[-1].body == request[1]  # the echo, with a status of zero
 
     @property
     def _is_started(self) -> bool:
@@ -188,15 +205,15 @@ class OutstationKeeper(Keeper):
         restarted = bool(indications.first & IINBit.DEVICE_RESTART)
         if restarted and not self._restart_shown:  # only once, in case it cannot be cleared
             self._connection = 0
-            self.forget()
-            self.poll_now()
+            self.ledger.forget()
+            self.poll_soon(0.0)
         self._restart_shown = restarted
 
     def _on_unsolicited(self, unsolicited: Unsolicited) -> None:
         """A change of a point in use brings the next poll forward."""
         self._notice(unsolicited.iin)
         if any(self._known(table, unsolicited.objects) for table in GROUPS):
-            self.poll_now(not_before=self._polled_at + _POLL_GAP_S)
+            self.poll_soon(self._polled_at + _POLL_GAP_S)
 
 
 def _is_rejected(exchange: Exchange) -> bool:
