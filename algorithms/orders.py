@@ -1,12 +1,14 @@
 """Whether a command may be taken, and what stands once it has been."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 from models.device import Span
+from models.group import FailSafe, OnSilence
 from models.orders import Command, Orders, Refusal, Source, Target, Verb
 
-__all__ = ["applied", "refusal"]
+__all__ = ["applied", "effective", "refusal"]
 
 
 def refusal(orders: Orders, command: Command, nameplate: Span) -> Refusal | None:
@@ -39,3 +41,23 @@ def applied(orders: Orders, command: Command) -> Orders:
     else:
         set_points.pop((command.target, command.source), None)
     return replace(orders, set_points=set_points)
+
+
+def effective(
+    orders: Orders, scheduled: Mapping[Target, float], silence: FailSafe | None
+) -> Orders:
+    """Adds the running schedules and, while the commanding side is silent, the fallback.
+
+    A remote set-point gives way only where there is something to fall back on. It is not
+    forgotten, and applies again when its side is heard.
+    """
+    own = {(target, Source.SCHEDULE): value for target, value in scheduled.items()}
+    given = dict(orders.set_points)
+    if silence and silence.on_silence is OnSilence.FALLBACK:
+        for target, value in ((Target.W, silence.fallback_w), (Target.VAR, silence.fallback_var)):
+            if value is not None:
+                own[target, Source.FALLBACK] = value
+        for target, _ in own:
+            given.pop((target, Source.OPERATOR), None)
+            given.pop((target, Source.GOOSE), None)
+    return replace(orders, set_points=given | own) if own else orders

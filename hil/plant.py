@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from models.device import Device, Kind, Span
 
-__all__ = ["Plant", "SimulatedDevice"]
+__all__ = ["Line", "Plant", "SimulatedDevice"]
 
 
 @dataclass(slots=True)
@@ -73,12 +73,29 @@ class SimulatedDevice:
         return _within(span.clip(self.var_order or 0.0), room)
 
 
+@dataclass(frozen=True, slots=True)
+class Line:
+    """From a stiff grid at 1 p.u. to the point of common coupling."""
+
+    impedance_pu: complex
+    base_va: float
+
+    def volts_pu(self, w: float, var: float) -> float:
+        """The upper root of the two-bus power flow; past the nose, the voltage at the nose."""
+        drop = self.impedance_pu * complex(w, -var) / self.base_va
+        half = 0.5 + drop.real
+        return math.sqrt(max(half + math.sqrt(max(half**2 - abs(drop) ** 2, 0.0)), 0.0))
+
+
 class Plant:
     def __init__(self, devices: Iterable[Device], ramp: float = 1.0, sun: float = 1.0) -> None:
         self.devices = {
             device.name: SimulatedDevice(device, ramp, sun if device.kind.is_renewable else 1.0)
             for device in devices
         }
+        self.line: Line | None = None
+        self.other_load = 0j  # W + j var drawn at the same point by what no group controls
+        self.volts_pu = 1.0
 
     @property
     def w(self) -> float:
@@ -93,7 +110,13 @@ class Plant:
         for simulated in self.devices.values():
             simulated.step(seconds)
         for meter in meters:
-            meter.w, meter.var = self.w, self.var
+            meter.w, meter.var = self.w - self.other_load.real, self.var - self.other_load.imag
+        if self.line:
+            self.volts_pu = self.line.volts_pu(
+                self.w - self.other_load.real, self.var - self.other_load.imag
+            )
+            for simulated in self.devices.values():
+                simulated.volts_pu = self.volts_pu
 
 
 def _within(value: float, limit: float) -> float:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
 
 from models.device import Span
-from models.ied import GooseAddress
+from models.ied import GooseAddress, Ied
+from models.orders import Command, Source, Target, Verb
 
 __all__ = [
     "Bindings",
@@ -16,6 +17,7 @@ __all__ = [
     "Output",
     "Point",
     "Scaling",
+    "ScheduleNode",
     "Subscription",
     "Tap",
 ]
@@ -41,6 +43,29 @@ class Input(Enum):
     RELEASE_W = auto()
     RELEASE_VAR = auto()
     RELEASE_W_LIMIT = auto()
+
+    @property
+    def target(self) -> Target | None:
+        """The set-point that it sets or releases."""
+        return Target.__members__.get(self.name.removeprefix("RELEASE_"))
+
+    @property
+    def is_analogue(self) -> bool:
+        return self in (Input.W, Input.VAR, Input.W_LIMIT)
+
+    def command(self, value: float, source: Source, who: str) -> Command | None:
+        """`None` if the value asks for nothing, as `false` does."""
+        if self is Input.OPERATING_STATE:
+            verb = _TRANSITIONS.get(value)
+            return Command(verb, source, who=who) if verb else None
+        if self.is_analogue:
+            return Command(Verb.SET, source, self.target, value, who)
+        verb = Verb.RELEASE if self.target else Verb[self.name]
+        return Command(verb, source, self.target, who=who) if value else None
+
+
+# Start, connect, disconnect and stop, of IEC 61850-7-420's DERStateTransitionKind.
+_TRANSITIONS: dict[float, Verb] = {1: Verb.START, 2: Verb.START, 3: Verb.STOP, 9: Verb.STOP}
 
 
 class Measure(Enum):
@@ -149,6 +174,30 @@ class Subscription:
     leaf_types: tuple[str, ...]
     taps: tuple[Tap, ...]
     supervisor: str = ""  # the reference of its LGOS
+    publisher: Ied | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def groups(self) -> set[str]:
+        """Those that it commands."""
+        return {tap.owner for tap in self.taps if isinstance(tap.role, Input)}
+
+    @property
+    def devices(self) -> set[str]:
+        """Those that it measures."""
+        return {tap.owner for tap in self.taps if isinstance(tap.role, Measure)}
+
+
+@dataclass(frozen=True, slots=True)
+class ScheduleNode:
+    """An FSCH, and the FSCC that ties it to a set-point."""
+
+    reference: str
+    controller: str
+    input: Input
+    entries: tuple[Point, ...]  # its ValASG, in order
+    starts: tuple[str, ...]  # the references of its StrTm
+    shown: tuple[Point, ...]  # the ValMV of the schedule
+    controller_shown: tuple[Point, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -157,3 +206,4 @@ class Bindings:
     outputs: Mapping[str, tuple[tuple[Output, Point], ...]] = field(default_factory=dict)
     member_outputs: Mapping[str, tuple[tuple[Output, Point], ...]] = field(default_factory=dict)
     subscriptions: tuple[Subscription, ...] = ()
+    schedules: Mapping[str, tuple[ScheduleNode, ...]] = field(default_factory=dict)

@@ -115,6 +115,7 @@ class Group:
     forecast_file: Annotated[str, Setting("forecast_file")] = ""
     schedule_file: Annotated[str, Setting("schedule_file")] = ""
     schedules: Annotated[int, Setting("schedules", maximum=32)] = 2  # FSCH that `init` writes
+    schedule_entries: Annotated[int, Setting("schedule_entries", minimum=1, maximum=999)] = 24
     other_nodes: Annotated[str, Setting("nodes")] = ""  # settles an ambiguous binding
     node: str = ""  # the logical node that commands it, as "Plant/DRCC1"; empty in a device list
     line: int = field(default=0, compare=False)

@@ -35,10 +35,12 @@ class Switches:
     def with_on(self, on: Flags) -> "Switches":
         return replace(self, on=on)
 
+    def timing(self, fleet: Fleet, now: float) -> Flags:
+        return now - self.changed_at < np.where(self.on, fleet.min_on_s, fleet.min_off_s)
+
     def locked(self, fleet: Fleet, now: float) -> Flags:
-        waiting = now - self.changed_at < np.where(self.on, fleet.min_on_s, fleet.min_off_s)
-        locked: Flags = waiting | (self.operations.sum(axis=1) >= fleet.max_operations)
-        return locked
+        worn: Flags = self.operations.sum(axis=1) >= fleet.max_operations
+        return self.timing(fleet, now) | worn
 
 
 def watch(old: Switches, fleet: Fleet, seen: Observation, now: float) -> Switches:

@@ -11,6 +11,7 @@ from models.ied import DataObject, Ied, LogicalNode
 from models.link import Protocol
 from scl.model._points import UnusableError, commanded_point, shown_point
 from scl.model._roles import CONTROLS, OUTPUTS
+from scl.model._schedules import bind_schedules
 from scl.model._subscriptions import Subscriber
 
 Nodes = list[tuple[str, LogicalNode]]
@@ -41,7 +42,8 @@ def bind(
                     f"{ied.name} has none named {device.logical_device!r}",
                     "correct logical_device, or let gateway init write it",
                 )
-    return Bindings(controls, outputs, member_outputs, subscriber.subscriptions())
+    schedules = bind_schedules(ied, controls, findings)
+    return Bindings(controls, outputs, member_outputs, subscriber.subscriptions(), schedules)
 
 
 def _assign_nodes(ied: Ied, groups: Sequence[Group], findings: Findings) -> list[Nodes]:

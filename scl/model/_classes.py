@@ -38,6 +38,14 @@ _UNIT = Enumeration(
     "SIUnitKind",
     ((1, ""), (4, "s"), (23, "°C"), (38, "W"), (63, "VAr"), (72, "Wh"), (84, "h"), (85, "min")),
 )
+_OCCURRENCE = enumeration(
+    "OccurrenceKind", 0, "Time", "WeekDay", "WeekOfYear", "DayOfMonth", "DayOfYear"
+)
+_PERIOD = enumeration("PeriodKind", 0, "Hour", "Day", "Week", "Month", "Year")
+_DAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday"
+_WEEKDAY = enumeration("WeekdayKind", 0, "reserved", *_DAYS.split())
+_MONTHS = "January February March April May June July August September October November December"
+_MONTH = enumeration("MonthKind", 0, "reserved", *_MONTHS.split())
 _MULTIPLIER = Enumeration("MultiplierKind", ((0, ""), (3, "k"), (6, "M")))
 _UNIT_ORDINALS = {literal: ordinal for ordinal, literal in _UNIT.literals}
 _CHANGE = Trigger.DATA_CHANGE
@@ -140,7 +148,20 @@ def ing(name: str, value: int, unit: str | None = None) -> DataObject:
 
 
 def tsg(name: str) -> DataObject:
-    return DataObject(name, "TSG", (_leaf("setTm", "Timestamp", "SP"),))
+    calendar = _struct(
+        "setCal",
+        _leaf("occ", "INT16U", "SP"),
+        _leaf("occType", _OCCURRENCE, "SP"),
+        _leaf("occPer", _PERIOD, "SP"),
+        _leaf("weekDay", _WEEKDAY, "SP"),
+        _leaf("month", _MONTH, "SP"),
+        *(_leaf(part, "INT8U", "SP") for part in ("day", "hr", "mn")),
+    )
+    return DataObject(name, "TSG", (_leaf("setTm", "Timestamp", "SP"), calendar))
+
+
+def spg(name: str, value: bool) -> DataObject:
+    return DataObject(name, "SPG", (_leaf("setVal", "BOOLEAN", "SP", value),))
 
 
 def org(name: str, target: str) -> DataObject:

@@ -57,7 +57,9 @@ def gateway_ieds(
     peers: dict[str, Ied | None] = {ied_name: None}
     tied = []
     for group, inst in zip(groups, list(insts), strict=True):
-        logical_devices.append(_group_device(group, inst, control_model, edition, next(addresses)))
+        commanded = _group_device(group, inst, control_model, edition, next(addresses))
+        timed = _schedule_nodes(group, ied_name + inst, control_model, edition)
+        logical_devices.append(replace(commanded, nodes=(*commanded.nodes, *timed)))
         devices = []
         for device in group.devices:
             if members or device.logical_device or device.link.protocol is Protocol.GOOSE:
@@ -102,7 +104,9 @@ def _group_device(
         controls = nodes.edition_2_controls(model, resource)
         published = _EDITION_2 | {f"{resource}1.DEROpSt": "ST"}
     published |= _TOTALS | {"LLN0.Health": "ST"}
-    lln0 = _publishing(nodes.lln0(model), inst, "Group", published, address)
+    lln0 = _publishing(
+        nodes.lln0(model, *nodes.authority(model)), inst, "Group", published, address
+    )
     return LogicalDevice(
         inst,
         (
@@ -115,6 +119,21 @@ def _group_device(
         ),
         description=group.name,
     )
+
+
+def _schedule_nodes(
+    group: Group, domain: str, model: ControlModel, edition: int
+) -> Iterator[LogicalNode]:
+    entities = ("DRCC1.WSet", "DRCC1.OutVarSet") if edition == 1 else tuple(_EDITION_2)[:2]
+    for prefix, unit, entity in zip(("W", "Var"), ("W", "VAr"), entities, strict=True):
+        schedules = [
+            nodes.schedule(prefix, number, unit, group.schedule_entries, model)
+            for number in range(1, group.schedules + 1)
+        ]
+        if schedules:
+            names = [f"{domain}/{schedule.name}" for schedule in schedules]
+            yield nodes.schedule_controller(prefix, unit, f"{domain}/{entity}", names)
+            yield from schedules
 
 
 def _resource_class(group: Group) -> str:

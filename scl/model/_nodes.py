@@ -9,7 +9,20 @@ _SOURCE = cdc.enumeration("SourceKind", 0, "none", *(source.name.lower() for sou
 _STATE_CONTROL = Enumeration(
     "DERStateTransitionKind", ((1, "start"), (2, "connect"), (3, "disconnect"), (9, "stop"))
 )
-_STATE = Enumeration("DERStateKind", ((6, "running"), (10, "stopped")))
+_STATE = Enumeration("DERStateKind", ((3, "disconnected and available"), (6, "running")))
+_SCHEDULE_STATE = cdc.enumeration(
+    "ScheduleStateKind", 1, "Not ready", "Start Time required", "Ready", "Running"
+)
+_SCHEDULE_ERROR = Enumeration(
+    "ScheduleEnablingErrorKind",
+    (
+        (1, "None"),
+        (2, "Missing valid NumEntr"),
+        (3, "Missing valid SchdIntv"),
+        (4, "Missing valid schedule values"),
+        (6, "Missing valid StrTm"),
+    ),
+)
 
 
 def node(ln_class: str, *objects: DataObject, inst: str = "1", prefix: str = "") -> LogicalNode:
@@ -88,6 +101,44 @@ def group_ratings() -> LogicalNode:
         "DRCT",
         *(cdc.asg(name, "W") for name in ("MinWLim", "MaxWLim")),
         *(cdc.asg(name, "VAr") for name in ("MinVarLim", "MaxVarLim")),
+    )
+
+
+def authority(model: ControlModel) -> tuple[DataObject, ...]:
+    """Who may command: the objects of a group's LLN0."""
+    return cdc.sps("Loc"), cdc.spc("LocSta", model)
+
+
+def schedule(prefix: str, inst: int, unit: str, entries: int, model: ControlModel) -> LogicalNode:
+    return node(
+        "FSCH",
+        cdc.ens("SchdSt", _SCHEDULE_STATE),
+        cdc.ins("SchdEntr"),
+        cdc.mv("ValMV", unit),
+        cdc.status("ActStrTm", "TCS", "Timestamp"),
+        cdc.status("NxtStrTm", "TCS", "Timestamp"),
+        cdc.ens("SchdEnaErr", _SCHEDULE_ERROR),
+        cdc.spc("EnaReq", model),
+        cdc.spc("DsaReq", model),
+        cdc.ing("SchdPrio", inst),
+        cdc.ing("NumEntr", 0),
+        cdc.ing("SchdIntv", 3600, "s"),
+        *(cdc.asg(f"ValASG{number}", unit) for number in range(1, entries + 1)),
+        cdc.tsg("StrTm1"),
+        cdc.spg("SchdReuse", False),
+        inst=str(inst),
+        prefix=prefix,
+    )
+
+
+def schedule_controller(prefix: str, unit: str, entity: str, schedules: list[str]) -> LogicalNode:
+    return node(
+        "FSCC",
+        cdc.status("ActSchdRef", "ORS", "ObjRef"),
+        cdc.mv("ValMV", unit),
+        cdc.org("CtlEnt", entity),
+        *(cdc.org(f"Schd{number}", name) for number, name in enumerate(schedules, 1)),
+        prefix=prefix,
     )
 
 

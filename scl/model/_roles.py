@@ -67,8 +67,6 @@ MEASURES = {
     "WAvlMax": Measure.AVAILABLE_W,
 }
 
-ANALOGUE_INPUTS = (Input.W, Input.VAR, Input.W_LIMIT)
-
 
 def is_group_node(node: LogicalNode) -> bool:
     """Whether a group can be commanded through this node."""

@@ -10,7 +10,7 @@ from models.group import Group, Quantity
 from models.ied import Attribute, DataObject, ExternalReference, GooseControl, Ied, LogicalNode
 from models.leaves import data_set_leaves
 from scl.model._points import UnusableError, scaling
-from scl.model._roles import ANALOGUE_INPUTS, CONTROLS, MEASURES
+from scl.model._roles import CONTROLS, MEASURES
 
 _ANALOGUE = [f"{name}.{leaf}" for leaf in "fi" for name in ("mxVal", "mag", "setMag", "instMag")]
 _VALUE_PATHS = (*_ANALOGUE, "stVal", "general", "setVal")
@@ -88,6 +88,7 @@ class Subscriber:
                 tuple(leaf.basic_type for _, leaf in source.leaves),
                 tuple(source.taps),
                 supervisor,
+                source.ied,
             )
             for source, supervisor in zip(used, supervisors, strict=True)
         )
@@ -164,7 +165,7 @@ def _tap(
     source: _Source, index: int, owner: str, role: Input | Measure, base: Span | None, line: int
 ) -> Tap:
     reference, leaf = source.leaves[index]
-    analogue = role in ANALOGUE_INPUTS or (isinstance(role, Measure) and role is not Measure.ON)
+    analogue = role.is_analogue if isinstance(role, Input) else role is not Measure.ON
     fitting = ("FLOAT", "INT") if analogue else ("BOOLEAN",)
     if role is Input.OPERATING_STATE:
         fitting = ("Enum", "INT")

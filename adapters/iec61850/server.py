@@ -1,0 +1,66 @@
+"""The MMS server. All of it runs on the event loop, so nothing here needs a lock."""
+
+import asyncio
+import socket
+import ssl
+from collections.abc import Iterable, Mapping
+
+from adapters.iec61850._core import Core
+from adapters.iec61850._door import Door, Visitor
+from adapters.iec61850.services import Client, Services
+from models.ied import Ied, Scalar
+
+__all__ = ["Server"]
+
+_TICK_S = 0.02  # for report timers
+_IDLE_TICK_S = 0.1  # with no client, only buffered reports and strangers need attention
+_LIBRARY_POLL_S = 0.011  # it looks at a waiting control again only 10 ms after it last did
+
+
+class Server:
+    def __init__(
+        self,
+        ied: Ied,
+        services: Services,
+        values: Mapping[str, Scalar],
+        writable: Iterable[str] = (),
+        tls: ssl.SSLContext | None = None,
+    ) -> None:
+        """`values` are the first ones, by reference. `writable` names the attributes under SP."""
+        self._loop = asyncio.get_running_loop()
+        self._core = Core(ied, services, values, writable, self._wake)
+        self._door = Door(self._core, services, tls)
+
+    @property
+    def clients(self) -> list[Client]:
+        return [visitor.client for visitor in self._door.visitors if visitor.client.identity]
+
+    def update(self, values: Mapping[str, Scalar]) -> None:
+        self._core.update(values)
+        self._core.advance()
+
+    def readmit(self, tls: ssl.SSLContext | None) -> None:
+        """Ends every association, so that each client is judged again by what holds now."""
+        self._door.tls = tls
+        for visitor in list(self._door.visitors):
+            visitor.close()
+
+    def show_goose_enabled(self) -> None:
+        self._core.show_goose_enabled()
+
+    async def run(self, listener: socket.socket) -> None:
+        """Serves on a bound socket until cancelled."""
+        door = self._door
+        server = await self._loop.create_server(lambda: Visitor(door), sock=listener, backlog=256)
+        try:
+            while True:
+                await asyncio.sleep(_TICK_S if door.visitors else _IDLE_TICK_S)
+                self._core.sweep()
+                self._core.advance()
+        finally:
+            server.close()
+            self.readmit(door.tls)
+
+    def _wake(self) -> None:
+        self._core.advance()
+        self._loop.call_later(_LIBRARY_POLL_S, self._core.advance)

@@ -1,0 +1,91 @@
+"""Air conditioners and water heaters in the cycle: they switch by temperature, not by size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.arrays import Flags, Floats
+from algorithms.cycle._observation import Observation
+from algorithms.cycle._switches import Switches
+from algorithms.fleet import Fleet
+from algorithms.thermal import Loads, Situation, dispatch_loads, needs
+from models.battery import VirtualBattery
+from models.device import Span
+
+_PERIODS_AHEAD = 2  # a reading is up to a cycle old, and the choice holds for one more
+_NO_DRAW_W = 1e-3
+
+
+class Thermal:
+    """What a group's device list says of its thermostatic loads."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self.fleet = fleet
+        self.members = np.flatnonzero(
+            fleet.flags(lambda d: d.kind.is_thermostatic) & fleet.switched
+        )
+        self.loads = Loads([fleet.group.devices[i] for i in self.members])
+        self.needs_sensor = fleet.flags(lambda d: d.thermostat.setpoint_c is not None)
+
+    def observe(self, seen: Observation, period_s: float, now: float) -> "Thermostats":
+        temperature_c = np.full(self.fleet.count, np.nan)
+        for i in self.members.tolist():
+            state = seen.states[i]
+            if state.online and state.reading and state.reading.temperature_c is not None:
+                temperature_c[i] = state.reading.temperature_c
+        managed = ~np.isnan(temperature_c)
+        blind = self.needs_sensor & seen.online & ~managed
+        return Thermostats(self, temperature_c[self.members], managed, blind, period_s, now)
+
+
+@dataclass(frozen=True, slots=True)
+class Thermostats:
+    """One with no set-point and no temperature is a plain switched load, and is not here."""
+
+    thermal: Thermal
+    temperature_c: Floats  # of `thermal.members`
+    managed: Flags
+    blind: Flags  # its temperature is missing, so it is left to its own thermostat
+    period_s: float
+    now: float
+
+    @property
+    def battery(self) -> VirtualBattery | None:
+        return self.thermal.loads.battery(self.temperature_c)
+
+    def reach(
+        self, switches: Switches, sizes: Floats, low: Floats, high: Floats
+    ) -> tuple[Floats, Floats]:
+        """The bounds, with those that comfort and timers set."""
+        must_run, free = map(self._spread, needs(self.thermal.loads, self._now(switches, sizes)))
+        obedient = self.managed & ~switches.stuck
+        return (
+            np.where(obedient, sizes * (must_run | free), low),
+            np.where(obedient, sizes * must_run, high),
+        )
+
+    def choose(self, switches: Switches, sizes: Floats, draw: Span, most_w: float) -> Switches:
+        """`draw` and `most_w` are for those that obey: a stuck one counts among the others."""
+        thermal, now = self.thermal, self._now(switches, sizes)
+        on = dispatch_loads(thermal.loads, now, draw, thermal.fleet.group.comfort, most_w)
+        return switches.with_on(np.where(self.managed, self._spread(on), switches.on))
+
+    def _now(self, switches: Switches, sizes: Floats) -> Situation:
+        fleet, members = self.thermal.fleet, self.thermal.members
+        # Behind a closed relay its own thermostat may be open: switching that gains nothing.
+        draw_w = np.where(switches.stuck, 0.0, -sizes)[members]
+        timing = switches.timing(fleet, self.now)[members]
+        spared = switches.locked(fleet, self.now)[members] | (draw_w < _NO_DRAW_W)
+        return Situation(
+            self.temperature_c,
+            switches.on[members],
+            np.maximum(draw_w, _NO_DRAW_W),
+            timing,
+            spared,
+            _PERIODS_AHEAD * self.period_s,
+        )
+
+    def _spread(self, flags: Flags) -> Flags:
+        spread = np.zeros_like(self.managed)
+        spread[self.thermal.members] = flags
+        return spread

@@ -1,0 +1,170 @@
+"""One group while it runs: its orders, its memory, and its devices' mailboxes."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from adapters.mailbox import Mailbox
+from algorithms.cycle import Memory, Snapshot, decide, keepsake, regrouped, report, restored
+from algorithms.orders import effective
+from gateway.state import Store
+from models.device import Kind, Span
+from models.group import Group, Quantity
+from models.link import Protocol
+from models.orders import Orders, Source, Target
+from models.process import DeviceCommand, DeviceState, Reading
+from models.status import GroupStatus
+
+__all__ = ["Runner"]
+
+_log = logging.getLogger("gateway.cycle")
+
+_RESUME_WITHIN_S = 15.0  # for every device to be heard, or found missing, after a restart
+_KEEP_TIMERS_S, _KEEP_COUNTERS_S = 10.0, 900.0
+_POLLED = (Protocol.SUNSPEC, Protocol.MODBUS, Protocol.DNP3)
+
+
+class Runner:
+    def __init__(
+        self, group: Group, mailboxes: Mapping[str, Mailbox], store: Store, period_s: float
+    ) -> None:
+        self._store, self._period_s = store, period_s
+        self.started_at = now = time.monotonic()
+        stored = store.state.get(f"orders/{group.name}", {})
+        self.orders = Orders(
+            {(Target(t), Source[s]): value for t, s, value in stored.get("set_points", ())},
+            frozenset(Source[source] for source in stored.get("stops", ())),
+        )
+        self.silent: bool = stored.get("silent", False)  # the fail-safe is in force
+        self.scheduled: Mapping[Target, float] = {}
+        self.disabled: frozenset[Target] = frozenset()
+        self.forecasts: Mapping[str, float] = {}
+        self.in_force = self.orders
+        self.commanded = False  # whether it has had any command since the gateway started
+        self.failure = ""  # why the last cycle failed
+        self.listeners: list[Callable[[], None]] = []  # told when a device confirms or fails
+        kept = store.state.get(f"devices/{group.name}")
+        self.memory = restored(group, kept or {}, now) if stored or kept else Memory.blank(group)
+        self._resuming = bool(self.orders.set_points)
+        self._status: GroupStatus | None = None
+        self._kept_at, self._kept_signature = now, b""
+        self._adopt(group, mailboxes)
+        for mailbox in self.mailboxes:
+            if last := (kept or {}).get(mailbox.device.name, {}).get("lost_at"):
+                mailbox.state = DeviceState(Reading(now, *last))
+
+    @property
+    def status(self) -> GroupStatus | None:
+        """As the last cycle found it; `None` if there was none, or it failed."""
+        if self._status is None and self.memory.seen and not self.failure:
+            self._status = report(self.memory)
+        return self._status
+
+    @property
+    def has_heard_all(self) -> bool:
+        return all(mailbox.state.online or mailbox.state.fault for mailbox in self.mailboxes)
+
+    def range_of(self, target: Target | None) -> Span:
+        return self.nameplate[Quantity.VAR if target is Target.VAR else Quantity.W]
+
+    def take(self, orders: Orders) -> None:
+        self.orders, self._resuming = orders, False
+        self.keep_orders()
+
+    def keep_orders(self) -> None:
+        orders = self.orders
+        set_points = [[t, s.name, value] for (t, s), value in orders.set_points.items()]
+        stops = sorted(source.name for source in orders.stops)
+        stored = {"set_points": set_points, "stops": stops, "silent": self.silent}
+        self._store.put(f"orders/{self.group.name}", stored)
+
+    def regroup(self, group: Group, mailboxes: Mapping[str, Mailbox]) -> None:
+        self.memory = regrouped(self.memory, group)
+        self._adopt(group, mailboxes)
+
+    def cycle(self) -> list[Mailbox]:
+        """Decides, and posts the commands that changed. Returns the mailboxes that got one."""
+        now = time.monotonic()
+        orders = replace(self.orders, disabled=self.disabled)
+        orders = effective(orders, self.scheduled, self.group.fail_safe if self.silent else None)
+        self.in_force = orders
+        if self._resuming and not orders.stopped:
+            # A split made before every device is read would move those that are.
+            if not self.has_heard_all and now - self.started_at < _RESUME_WITHIN_S:
+                return []
+            self._resuming = False
+        self.commanded |= bool(orders.set_points or orders.stopped)
+        self._status = None
+        try:
+            snapshot = Snapshot(orders, self._states(now), self._period_s, self.forecasts)
+            commands, self.memory = decide(self.group, snapshot, self.memory, now)
+            self.failure = ""
+        except Exception as error:
+            if not self.failure:
+                _log.exception("the cycle of %r failed", self.group.name)
+            self.failure = f"the cycle failed: {error!r}"
+            self.memory = regrouped(self.memory, self.group)  # so that all is sent again
+            commands = self._plain_stop() if orders.stopped else {}
+        posted = [self._by_name[name] for name in commands]
+        for mailbox, command in zip(posted, commands.values(), strict=True):
+            mailbox.post(command)
+        return posted
+
+    def keep_devices(self, *, at_once: bool = False) -> None:
+        """Stores timers and counters: when a switch moves, and otherwise seldom, to spare flash."""
+        memory, now = self.memory, time.monotonic()
+        if memory.seen is None or not self.commanded:
+            return
+        switches = memory.switches
+        signature = switches.on.tobytes() + switches.own.tobytes() + memory.seen.online.tobytes()
+        timing = switches.timing(memory.fleet, self._kept_at).any()
+        due = now - self._kept_at >= (_KEEP_TIMERS_S if timing else _KEEP_COUNTERS_S)
+        if at_once or due or signature != self._kept_signature:
+            kept = keepsake(memory, now)
+            for mailbox in self.mailboxes:
+                if (last := mailbox.state.reading) and not mailbox.state.online:
+                    kept[mailbox.device.name]["lost_at"] = [last.w, last.var, last.on]
+            self._store.put(f"devices/{self.group.name}", kept)
+            self._store.hurry()
+            self._kept_at, self._kept_signature = now, signature
+
+    def _adopt(self, group: Group, mailboxes: Mapping[str, Mailbox]) -> None:
+        self.group = group
+        self.nameplate = {quantity: group.nameplate(quantity) for quantity in Quantity}
+        self.mailboxes = [mailboxes[device.name] for device in group.devices]
+        self._by_name = {mailbox.device.name: mailbox for mailbox in self.mailboxes}
+        self._stale_after_s = [
+            (d.link.lost_after + 1) * (d.link.timeout_s + self._period_s)
+            if d.link.protocol in _POLLED
+            else math.inf
+            for d in group.devices
+        ]
+        for mailbox in self.mailboxes:
+            mailbox.on_outcome = self._tell_listeners
+
+    def _tell_listeners(self) -> None:
+        for listener in tuple(self.listeners):
+            listener()
+
+    def _states(self, now: float) -> list[DeviceState]:
+        """On a crowded line a reading can grow old before any request has failed."""
+        for mailbox, stale_after_s in zip(self.mailboxes, self._stale_after_s, strict=True):
+            state = mailbox.state
+            if state.online and state.reading and now - state.reading.at > stale_after_s:
+                mailbox.fail("its last reading is too old", at_once=True)
+        return [mailbox.state for mailbox in self.mailboxes]
+
+    def _plain_stop(self) -> dict[str, DeviceCommand]:
+        """A stop does not depend on the split."""
+        commands = {}
+        for mailbox in self.mailboxes:
+            device = mailbox.device
+            if device.kind is not Kind.METER and (device.trip_on_stop or not device.kind.is_load):
+                w, var = (0.0 if span else None for span in (device.w_span, device.var_span))
+                off = device.is_switched
+                stop = DeviceCommand(False, stop=True) if off else DeviceCommand(None, w, var, True)
+                if stop != mailbox.command:
+                    commands[device.name] = stop
+        return commands
