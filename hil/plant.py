@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from algorithms.thermal import thermal_model
 from models.device import Device, Kind, Span
 
 __all__ = ["Line", "Plant", "SimulatedDevice"]
@@ -25,10 +26,12 @@ class SimulatedDevice:
     soc: float = field(init=False)
     volts_pu: float = 1.0
     hertz: float = 60.0
+    temperature_c: float | None = field(init=False)  # only where `setpoint_c` is given
 
     def __post_init__(self) -> None:
         self.on = not (self.device.is_switched and self.device.kind.is_compensator)
         self.soc = self.device.soc
+        self.temperature_c = self.device.thermostat.setpoint_c
         self.w = self._settled_w()
 
     @property
@@ -40,6 +43,10 @@ class SimulatedDevice:
 
     def step(self, seconds: float) -> None:
         device = self.device
+        if self.temperature_c is not None:
+            model = thermal_model(device)
+            self.temperature_c = model.after(self.temperature_c, self.on, seconds)
+            self.on = model.thermostat(self.temperature_c, self.on)
         w = self._settled_w()
         var = self._settled_var(w)
         if device.is_switched or not self.on:

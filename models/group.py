@@ -6,8 +6,11 @@ from enum import StrEnum
 from typing import Annotated
 
 from models.device import Device, Kind, Span
+from models.feedback import Feedback
 from models.functions import Support
 from models.setting import Setting
+from models.thermal import Comfort
+from models.transformer import Transformer
 
 __all__ = [
     "Care",
@@ -112,6 +115,9 @@ class Group:
     care: Care = field(default_factory=Care)
     support: Support = field(default_factory=Support)
     fail_safe: FailSafe = field(default_factory=FailSafe)
+    comfort: Comfort = field(default_factory=Comfort)
+    feedback: Feedback = field(default_factory=Feedback)
+    transformer: Transformer = field(default_factory=Transformer)
     forecast_file: Annotated[str, Setting("forecast_file")] = ""
     schedule_file: Annotated[str, Setting("schedule_file")] = ""
     schedules: Annotated[int, Setting("schedules", maximum=32)] = 2  # FSCH that `init` writes
@@ -122,6 +128,7 @@ class Group:
 
     def nameplate(self, quantity: Quantity) -> Span:
         spans = [d.w_span if quantity is Quantity.W else d.var_span for d in self.devices]
+        spans.append(self.feedback.other_flow(self.devices))
         return Span(sum(span.low for span in spans), sum(span.high for span in spans))
 
     @property
@@ -134,7 +141,7 @@ class Group:
         return {Kind(kind): float(weight) for kind, _, weight in pairs}
 
     def problems(self) -> list[str]:
-        found = []
+        found = self.feedback.meter_problems(self.devices)
         try:
             _ = self.weight_sources
         except ValueError:

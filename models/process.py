@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from models.battery import VirtualBattery
+from models.device import Span
 from models.functions import Function, Functions
 
 __all__ = ["DeviceCommand", "DeviceState", "Reading"]
@@ -24,6 +26,11 @@ class Reading:
     w_step: float = 0.0  # the resolution of the device's commands
     var_step: float = 0.0
     alarm: str = ""  # a fault that the device reports of itself
+    # From a child gateway
+    w_range: Span | None = None  # what a command could reach now
+    var_range: Span | None = None
+    battery: VirtualBattery | None = None
+    questionable: bool = False  # its totals hold a part that is old or estimated
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
+from models.battery import VirtualBattery
 from models.device import Span
 
-__all__ = ["GroupStatus", "Health", "MemberStatus", "Total", "Validity"]
+__all__ = ["GroupStatus", "Health", "MemberStatus", "Price", "Total", "Validity"]
 
 
 class Validity(Enum):
@@ -33,6 +34,13 @@ class Total:
 
 
 @dataclass(frozen=True, slots=True)
+class Price:
+    market: float
+    local: float  # with the transformer's offset
+    validity: Validity
+
+
+@dataclass(frozen=True, slots=True)
 class GroupStatus:
     w: Total
     var: Total
@@ -43,6 +51,9 @@ class GroupStatus:
     online: int
     health: Health
     problems: tuple[str, ...]
+    battery: VirtualBattery | None = None
+    loading: float | None = None  # of the transformer's rating; negative in export
+    price: Price | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from algorithms.arrays import Flags
+from algorithms.arrays import Flags, Floats
 from algorithms.cycle._observation import Observation
-from algorithms.fleet import Fleet, Room
+from algorithms.fleet import Fleet, Ratings, Room
+from algorithms.sharing import Sharing
+from algorithms.weights import Condition
 from models.process import Reading
 
 RESPONSE_S = 4.0  # a child's own cycle and its members' come before its answer
@@ -34,3 +36,18 @@ def reported(room: Room, fleet: Fleet, seen: Observation, *, active: bool) -> Ro
         baseline = reading.battery.baseline_w if active and reading.battery else 0.0
         rest[i] = min(max(baseline, low[i]), high[i])
     return Room(low, high, rest)
+
+
+class AboutRest:
+    """`Sharing`, in which a child moves from its baseline as storage does from zero."""
+
+    def __init__(
+        self, fleet: Fleet, ratings: Ratings, room: Room, weights: Floats, condition: Condition
+    ) -> None:
+        self._rest = rest = np.where(children(fleet), room.forecast, 0.0)
+        room = Room(room.low - rest, room.high - rest, room.forecast - rest)
+        self._sharing = Sharing(fleet, ratings, room, weights, condition)
+
+    def share(self, total: float, low: Floats, high: Floats) -> Floats:
+        rest = self._rest
+        return self._sharing.share(total - float(rest.sum()), low - rest, high - rest) + rest

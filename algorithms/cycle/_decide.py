@@ -7,14 +7,20 @@ import numpy as np
 
 from algorithms.arrays import Floats, or_else, steady
 from algorithms.cycle import _capability as capability
+from algorithms.cycle._batteries import proportional
+from algorithms.cycle._children import reported
 from algorithms.cycle._functions import native_functions, response
 from algorithms.cycle._memory import Axis, Memory
+from algorithms.cycle._metering import Meter, Metering, loading
 from algorithms.cycle._observation import Observation, Snapshot
+from algorithms.cycle._pricing import priced, takes_price
+from algorithms.cycle._rating import Rating, within_bounds
 from algorithms.cycle._split import Plan, Split
 from algorithms.cycle._switches import Switches, operate, watch
 from algorithms.cycle._tracking import NOISE, aiming, learn
 from algorithms.fleet import Ratings, Room
 from algorithms.weights import Condition
+from models.feedback import Law
 from models.functions import Functions
 from models.group import Group, Quantity
 from models.orders import SetPoint, Target
@@ -37,7 +43,9 @@ def decide(
     functions = None
     if not stopped:
         functions = native_functions(fleet, seen, ~np.isnan(w.aim), cycle.basis(w), var.aim)
-    return _changed_commands(memory, sent, functions), replace(
+    loaded = cycle.loading()
+    pricing = priced(memory.pricing, group.transformer, snapshot.price, loaded, cycle.elapsed_s)
+    return _changed_commands(memory, sent, functions, pricing.price), replace(
         memory,
         w=cycle.remembered(cycle.w, w, Quantity.W),
         var=cycle.remembered(cycle.var, var, Quantity.VAR),
@@ -49,6 +57,10 @@ def decide(
         at=now,
         stopped=stopped,
         resuming=False,
+        thermostats=cycle.thermostats,
+        loading=loaded,
+        pricing=pricing,
+        sent_price=pricing.price,
     )
 
 
@@ -67,19 +79,25 @@ class _Cycle:
         self.w_room = capability.w_room(
             fleet, seen, self.available_w, snapshot.forecasts, snapshot.period_s
         )
+        self.w_room = reported(self.w_room, fleet, seen, active=True)
+        self.thermostats = memory.thermal.observe(seen, snapshot.period_s, now)
         self.w = self._split(memory.w, fleet.w, self.w_room, seen.w, seen.w_step)
         self.steady_w = steady(memory.w.steady_output, self.w.output, NOISE * fleet.w.size)
         room = capability.var_room(fleet, self.steady_w, self.steady_w)
+        room = reported(room, fleet, seen, active=False)
         self.var = self._split(memory.var, fleet.var, room, seen.var, seen.var_step)
         self.goals: dict[Quantity, float | None] = {}
+        self.metering = {quantity: self._metering(quantity) for quantity in Quantity}
+        backgrounds = (self.metering[quantity].background for quantity in Quantity)
+        self.rating = Rating(fleet, self.w.output, self.var.output, *backgrounds)
 
     def follow(self) -> tuple[Plan, Plan, Floats, Switches]:
         """The plans, the state wanted of each switch (NaN for none), and the switches now."""
         fleet = self.fleet
         w, chosen = self._active(self.w)
-        var, both = self._reactive(chosen, self.basis(w), or_else(w.aim, self.steady_w))
+        var, both = self._reactive(chosen, w, or_else(w.aim, self.steady_w))
         if fleet.group.first is Quantity.VAR and var.shortfall:
-            var, both = self._reactive(chosen, self.basis(w), 0.0)
+            var, both = self._reactive(chosen, w, 0.0)
             most = capability.apparent_room(fleet, or_else(var.aim, 0.0))
             w, chosen = self._active(replace(self.w, room=capability.within(self.w_room, most)))
             if w.target is None:
@@ -89,7 +107,7 @@ class _Cycle:
                 on=np.where(fleet.w.switched, chosen.on, both.on),
                 wanted_since=np.where(fleet.w.switched, chosen.wanted_since, both.wanted_since),
             )
-        claimed = fleet.w.switched & (w.target is not None)
+        claimed = fleet.w.switched & (w.target is not None) & ~self.thermostats.blind
         claimed |= fleet.var.switched & (var.target is not None)
         claimed &= self.seen.online | ~np.isnan(self.switches.own)
         wanted = np.where(claimed, both.on, np.nan)
@@ -126,7 +144,34 @@ class _Cycle:
             self.goals.get(quantity),
             plan,
             plan.target,
+            self.metering[quantity],
         )
+
+    def loading(self) -> float | None:
+        own = complex(self.w.output.sum(), self.var.output.sum())
+        known = (self.seen.online & self.fleet.member).any()
+        w, var = self.metering[Quantity.W], self.metering[Quantity.VAR]
+        return loading(self.fleet, w, var, own if known else None)
+
+    def _metering(self, quantity: Quantity) -> Metering:
+        meter = Meter(self.fleet, self.seen, self.snapshot.period_s, self.now)
+        if quantity is Quantity.VAR:
+            own = float(self.var.output.sum())
+            return meter.read(self.memory.var.metering, self.seen.var, own, self._given(Target.VAR))
+        goal = self._given(Target.W, Target.W_LIMIT)
+        return meter.read(self.memory.w.metering, self.seen.w, float(self.w.output.sum()), goal)
+
+    def _given(self, *targets: Target) -> float | None:
+        orders = self.snapshot.orders
+        values = [given.value for given in map(orders.in_force, targets) if given]
+        return min(values) if values and not orders.stopped else None
+
+    def _own(self, quantity: Quantity, goal: float, split: Split) -> float:
+        """A meter's set-point as the members' own. Until the meter is read, they stay put."""
+        metering = self.metering[quantity]
+        if self.fleet.group.feedback.regulates and metering.control is None:
+            return float(split.output.sum())
+        return goal + metering.correction
 
     def _split(
         self, axis: Axis, ratings: Ratings, room: Room, measured: Floats, step: Floats
@@ -157,6 +202,7 @@ class _Cycle:
             added,
             min(self.elapsed_s, self.snapshot.period_s),
             self.now,
+            self.thermostats,
         )
 
     def _active(self, split: Split) -> tuple[Plan, Switches]:
@@ -165,26 +211,39 @@ class _Cycle:
         goal = self._goal(Quantity.W, set_point, care.dead_band_w)
         if limit:
             goal = limit.value if goal is None else min(goal, limit.value)
+        var_goal = self._given(Target.VAR)
+        if var_goal is not None:
+            var_goal = self._own(Quantity.VAR, var_goal, self.var)
+        split = replace(split, bounds=self.rating.w_bounds(var_goal))
         if goal is None:
-            return split.idle(self.switches), self.switches
+            return replace(split.idle(self.switches), bounds=split.bounds), self.switches
+        goal = self._own(Quantity.W, goal, split)
         target = self._ramped(self.memory.w, split, goal, care.ramp_w)
         running = self.memory.w.target is not None or self.memory.resuming
         if self.memory.resuming:
             split = replace(split, tracking=split.as_if_commanded(target, self.switches))
             self.w = replace(self.w, tracking=split.tracking)
-        return split.towards(target, self.switches, running, is_limit=set_point is None)
+        aim = target
+        if set_point and self.fleet.group.feedback.law is Law.PROPORTIONAL:
+            idle = split.idle(self.switches)
+            pins, aim = proportional(split, self.seen, idle, split.bounds.clip(target))
+            split = replace(split, pins=pins)
+        return within_bounds(split, target, aim, self.switches, running, is_limit=not set_point)
 
     def _reactive(
-        self, switches: Switches, w: Floats, beside_w: Floats | float
+        self, switches: Switches, w: Plan, beside_w: Floats | float
     ) -> tuple[Plan, Switches]:
         set_point, care = self.snapshot.orders.in_force(Target.VAR), self.fleet.group.care
         goal = self._goal(Quantity.VAR, set_point, care.dead_band_var)
         if goal is None:
             return self.var.idle(switches), switches
-        split = replace(self.var, room=capability.var_room(self.fleet, w, beside_w))
+        room = capability.var_room(self.fleet, self.basis(w), beside_w)
+        room = reported(room, self.fleet, self.seen, active=False)
+        split = replace(self.var, room=room, bounds=self.rating.var_bounds(w))
+        goal = self._own(Quantity.VAR, goal, split)
         target = self._ramped(self.memory.var, split, goal, care.ramp_var)
         running = self.memory.var.target is not None or self.memory.resuming
-        return split.towards(target, switches, running)
+        return within_bounds(split, target, target, switches, running)
 
     def _capped(self, idle: Plan, most: Floats) -> Plan:
         """Nobody commands active power, but sun and wind must leave room for the var."""
@@ -213,7 +272,7 @@ class _Cycle:
 
 
 def _changed_commands(
-    memory: Memory, sent: Floats, functions: list[Functions | None] | None
+    memory: Memory, sent: Floats, functions: list[Functions | None] | None, price: float | None
 ) -> dict[str, DeviceCommand]:
     before, devices = memory.sent, memory.fleet.group.devices
     changed = ((np.abs(sent - before) > 1e-6) | (np.isnan(sent) != np.isnan(before))).any(axis=1)
@@ -222,6 +281,8 @@ def _changed_commands(
         changed |= [
             a != b for a, b in zip(functions or none, memory.functions or none, strict=True)
         ]
+    if price != memory.sent_price:
+        changed |= memory.fleet.flags(takes_price)
     functions_of = functions or none
     isnan = math.isnan
     return {
@@ -231,6 +292,7 @@ def _changed_commands(
             None if isnan(var) else var + 0.0,
             stop > 0,
             functions_of[i],
+            price if price is not None and takes_price(devices[i]) else None,
         )
         for i, (on, w, var, stop) in zip(
             np.flatnonzero(changed).tolist(), sent[changed].tolist(), strict=True

@@ -7,9 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from algorithms.arrays import Floats
+from algorithms.cycle._metering import Metering
 from algorithms.cycle._observation import Observation
+from algorithms.cycle._pricing import Pricing
 from algorithms.cycle._split import Plan
 from algorithms.cycle._switches import Switches
+from algorithms.cycle._thermostats import Thermal, Thermostats
 from algorithms.cycle._tracking import Tracking
 from algorithms.fleet import Fleet
 from algorithms.weights import fixed_weights
@@ -17,6 +20,7 @@ from models.functions import Functions
 from models.group import Group
 
 _Part = TypeVar("_Part", "Axis", Switches, Tracking)
+_UNMETERED, _UNPRICED = Metering(), Pricing()
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +33,7 @@ class Axis:
     goal: float | None = None  # the command, as far as the dead band has let it through
     plan: Plan | None = None
     target: float | None = None  # how far the ramp has come towards the goal
+    metering: Metering = _UNMETERED
 
     @classmethod
     def blank(cls, count: int) -> "Axis":
@@ -44,18 +49,24 @@ class Memory:
     switches: Switches
     available_w: Floats
     sent: Floats  # a row a device: on, w, var and stop, as last commanded
+    thermal: Thermal
     functions: list[Functions | None] | None = None
     seen: Observation | None = None
     at: float | None = None
     stopped: bool = False
     resuming: bool = False  # the devices may still hold the commands of an earlier run
+    thermostats: Thermostats | None = None
+    loading: float | None = None
+    pricing: Pricing = _UNPRICED
+    sent_price: float | None = None
 
     @classmethod
     def blank(cls, group: Group) -> "Memory":
         fleet = Fleet(group)
         axis, unknown = Axis.blank(fleet.count), np.full(fleet.count, np.nan)
         sent = np.full((fleet.count, 4), np.nan)
-        return cls(fleet, fixed_weights(fleet), axis, axis, Switches.blank(fleet), unknown, sent)
+        weights, switches = fixed_weights(fleet), Switches.blank(fleet)
+        return cls(fleet, weights, axis, axis, switches, unknown, sent, Thermal(fleet))
 
 
 def regrouped(old: Memory, group: Group) -> Memory:
@@ -78,11 +89,12 @@ def regrouped(old: Memory, group: Group) -> Memory:
 
     return replace(
         blank,
-        w=replace(carried(old.w, blank.w), plan=None),
-        var=replace(carried(old.var, blank.var), plan=None),
+        w=replace(carried(old.w, blank.w), plan=None, metering=_UNMETERED),
+        var=replace(carried(old.var, blank.var), plan=None, metering=_UNMETERED),
         switches=carried(old.switches, blank.switches),
         at=old.at,
         stopped=old.stopped,
+        pricing=old.pricing if group.transformer == old.fleet.group.transformer else _UNPRICED,
     )
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from algorithms.congestion import Controller, stepped
+from models.device import Device
 from models.transformer import Transformer
 
 
@@ -16,6 +17,11 @@ class Pricing:
     measured_s: float = 0.0
     price_seconds: float = 0.0
     loading_seconds: float = 0.0
+
+
+def takes_price(device: Device) -> bool:
+    points = device.link.points
+    return points is not None and "price" in points.outputs
 
 
 def priced(

@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass, replace
 
 from algorithms.arrays import Floats
-from algorithms.cycle._split import Plan, Split
+from algorithms.cycle._split import UNBOUNDED, Plan, Split
 from algorithms.cycle._switches import Switches
 from algorithms.fleet import Fleet
 from models.device import Span
 from models.group import Quantity
 
-_UNBOUNDED = Span(-math.inf, math.inf)
 _ROUNDING = 1e-6
 
 
@@ -27,7 +26,7 @@ class Rating:
     def w_bounds(self, var_goal: float | None) -> Span:
         fleet, rated = self.fleet, self.fleet.group.transformer.rated_va
         if rated is None:
-            return _UNBOUNDED
+            return UNBOUNDED
         var = float(self.var.sum()) + self.background_var
         if var_goal is not None and fleet.group.first is Quantity.VAR:
             reachable = Span(float(fleet.var.low.sum()), float(fleet.var.high.sum())).clip(var_goal)
@@ -46,7 +45,7 @@ class Rating:
     def var_bounds(self, w: Plan) -> Span:
         group = self.fleet.group
         if group.transformer.rated_va is None:
-            return _UNBOUNDED
+            return UNBOUNDED
         own_w = float(w.expected.sum())
         if group.first is Quantity.VAR and w.target is not None:
             own_w = Span(float(w.low.sum()), float(w.high.sum())).clip(-self.background_w)
@@ -55,13 +54,21 @@ class Rating:
 
 
 def within_bounds(
-    split: Split, target: float, switches: Switches, running: bool, *, is_limit: bool = False
+    split: Split,
+    target: float,
+    aim: float,
+    switches: Switches,
+    running: bool,
+    *,
+    is_limit: bool = False,
 ) -> tuple[Plan, Switches]:
-    """`Split.towards`, but where the nearest set of switches lies beyond a bound, a nearer one."""
+    """Goes towards `aim`, or further in if the nearest set of switches lies beyond a bound.
+
+    The shortfall is from `target`.
+    """
     bounds = split.bounds
-    aim = bounds.clip(target)
-    plan, chosen = split.towards(aim, switches, running, is_limit=is_limit)
-    if bounds == _UNBOUNDED:
+    plan, chosen = split.towards(bounds.clip(aim), switches, running, is_limit=is_limit)
+    if bounds == UNBOUNDED and aim == target:
         return plan, chosen
     largest = float(split.ratings.size[split.ratings.switched].max(initial=0))
     for share in (0.5, 1.0) if largest else ():
@@ -74,7 +81,7 @@ def within_bounds(
     if plan.target != target:
         shortfall = target - float(plan.expected.sum())
         plan = replace(plan, shortfall=min(shortfall, 0.0) if is_limit else shortfall)
-    return replace(plan, target=target), chosen
+    return replace(plan, target=target, bounds=bounds), chosen
 
 
 def _leg(hypotenuse: float, other: float) -> float:

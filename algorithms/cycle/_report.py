@@ -3,6 +3,9 @@
 import numpy as np
 
 from algorithms.arrays import Flags, Floats
+from algorithms.cycle import _connection_report as connection
+from algorithms.cycle._batteries import group_battery
+from algorithms.cycle._children import reports
 from algorithms.cycle._memory import Axis, Memory
 from algorithms.cycle._tracking import PATIENCE_S
 from algorithms.fleet import Ratings
@@ -14,8 +17,8 @@ _NAMED = 5  # devices in one problem's text
 
 
 def report(memory: Memory) -> GroupStatus:
-    fleet, seen = memory.fleet, memory.seen
-    assert seen is not None, "`decide` comes first"
+    fleet, seen, thermostats = memory.fleet, memory.seen, memory.thermostats
+    assert seen and thermostats and memory.w.plan, "`decide` comes first"
     stores = fleet.battery & (fleet.capacity_wh > 0) & seen.online & ~np.isnan(seen.soc)
     capacity = float(fleet.capacity_wh[stores].sum())
     usable = np.maximum(seen.soc - fleet.soc_min, 0) * fleet.capacity_wh
@@ -27,14 +30,16 @@ def report(memory: Memory) -> GroupStatus:
             ("reporting a fault", seen.online & seen.faulty),
             ("not following its command", seen.online & _disobedient(memory)),
             ("giving no state of charge to keep its limits by", seen.online & unguarded),
+            ("giving no temperature, so left to its own thermostat", thermostats.blind),
         )
         if which.any()
     )
+    problems += tuple(connection.problems(memory))
     members, online = int(fleet.member.sum()), int((fleet.member & seen.online).sum())
     health = Health.WARNING if problems else Health.OK
     return GroupStatus(
-        _total(memory, memory.w, fleet.w, seen.w),
-        _total(memory, memory.var, fleet.var, seen.var),
+        connection.total(memory, memory.w, _total(memory, memory.w, fleet.w, seen.w)),
+        connection.total(memory, memory.var, _total(memory, memory.var, fleet.var, seen.var)),
         memory.stopped,
         float(usable[stores].sum()) if capacity else None,
         float((seen.soc * fleet.capacity_wh)[stores].sum()) / capacity if capacity else None,
@@ -42,6 +47,9 @@ def report(memory: Memory) -> GroupStatus:
         online,
         Health.ALARM if members and not online else health,
         problems,
+        group_battery(fleet, seen, thermostats, memory.w.plan, -memory.w.metering.correction),
+        memory.loading,
+        connection.price(memory),
     )
 
 
@@ -74,7 +82,9 @@ def _total(memory: Memory, axis: Axis, ratings: Ratings, measured: Floats) -> To
         validity = Validity.INVALID
     elif (~seen.online & (counted if counted.any() else member)).any():
         validity = Validity.OLD
-    elif (counted & unmeasured).any():
+    elif (counted & unmeasured).any() or any(
+        r.questionable for _, r in reports(memory.fleet, seen)
+    ):
         validity = Validity.ESTIMATED
     reach = Span(float(plan.low.sum()), float(plan.high.sum()))
     return Total(float(plan.output.sum()), validity, reach, plan.target, plan.shortfall)
@@ -120,6 +130,10 @@ def _switch(memory: Memory, i: int, locked: bool) -> str:
     state = "on" if switches.on[i] else "off"
     if locked and switches.changed_at[i] != memory.at:
         return f"held {state} by its timer or its count of operations"
+    if memory.thermostats and memory.thermostats.blind[i]:
+        return "left to its own thermostat, since it gives no temperature"
+    if memory.thermostats and memory.thermostats.managed[i]:
+        return f"{state}, by its temperature beside the others'"
     if switches.wanted_since[i] < np.inf:
         return f"{state} for now, since tracking does not need the switching"
     if fleet.group.method is Method.EXACT:

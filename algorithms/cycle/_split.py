@@ -1,17 +1,22 @@
 """Splits one quantity: first the switches, then the continuous devices, then their commands."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from algorithms.arrays import Flags, Floats, clip, or_else
+from algorithms.cycle._children import AboutRest
 from algorithms.cycle._functions import Response
 from algorithms.cycle._selection import Selection
 from algorithms.cycle._switches import Switches
+from algorithms.cycle._thermostats import Thermostats
 from algorithms.cycle._tracking import NOISE, PATIENCE_S, Tracking, headroom
 from algorithms.fleet import Fleet, Ratings, Room
-from algorithms.sharing import Sharing
 from algorithms.weights import Condition
+from models.device import Span
+
+UNBOUNDED = Span(-math.inf, math.inf)
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +28,15 @@ class Plan:
     high: Floats
     output: Floats  # what each is taken to give at present
     shortfall: float = 0.0
+    bounds: Span = UNBOUNDED
+
+
+@dataclass(frozen=True, slots=True)
+class Pins:
+    """Shares that feedback has settled before the split."""
+
+    values: Floats  # NaN for a device that is left to the split
+    thermostats_w: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +55,9 @@ class Split:
     response: Response
     elapsed_s: float
     now: float
+    thermostats: Thermostats
+    bounds: Span = UNBOUNDED  # of the total: the transformer's
+    pins: Pins | None = None
 
     def idle(self, switches: Switches) -> Plan:
         """No command: the devices do as they like."""
@@ -62,13 +79,25 @@ class Split:
             low, high = np.where(unshed, sizes, low), np.where(unshed, sizes, high)
             switches = switches.with_on(switches.on | unshed)
             free = free & ~unshed
+        offset = np.where(movable, self.tracking.offset, 0.0)
+        if self.pins:
+            pinned = clip(self.pins.values - offset, low, high)
+            low, high = or_else(pinned, low), or_else(pinned, high)
+        if self._has_thermostats:
+            switches, low, high = self.thermostats.settle(
+                switches,
+                sizes,
+                Room(low, high, np.where(free, np.where(fleet.fuel, 0.0, sizes), np.nan)),
+                Span(-math.inf if is_limit else target, target),
+                self.bounds.low,
+                self.pins.thermostats_w if self.pins else None,
+            )
         if free.any():
             selection = Selection(fleet, self.ratings, free, sizes, low, high, target)
             switches = selection.choose(switches, running, self.now)
             given = np.where(switches.on, sizes, 0.0)
             low, high = np.where(free, given, low), np.where(free, given, high)
-        offset = np.where(movable, self.tracking.offset, 0.0)
-        sharing = Sharing(fleet, self.ratings, self.room, self.weights, self.condition)
+        sharing = AboutRest(fleet, self.ratings, self.room, self.weights, self.condition)
         total = target - float(offset.sum())
         ramp_low, ramp_high = self._ramp_window(movable)
         shares = sharing.share(total, clip(ramp_low, low, high), clip(ramp_high, low, high))
@@ -95,8 +124,13 @@ class Split:
             floor=np.where(floor > fair + margin, floor, -np.inf),
         )
 
+    @property
+    def _has_thermostats(self) -> bool:
+        return self.ratings is self.fleet.w and bool(self.thermostats.managed.any())
+
     def _free(self, switches: Switches) -> Flags:
         free = self.ratings.switched & self.online & ~switches.stuck
+        free &= ~(self.thermostats.managed | self.thermostats.blind)
         return free & ~switches.locked(self.fleet, self.now) if free.any() else free
 
     def _reach(self, switches: Switches, free: Flags) -> tuple[Floats, Floats, Floats]:
@@ -114,6 +148,8 @@ class Split:
             given = np.where(switches.on, sizes, 0.0)
             low = np.where(free, np.minimum(sizes, 0), np.where(obedient, given, low))
             high = np.where(free, np.maximum(sizes, 0), np.where(obedient, given, high))
+        if self._has_thermostats:
+            low, high = self.thermostats.reach(switches, sizes, low, high)
         return sizes, low, high
 
     def _ramp_window(self, movable: Flags) -> tuple[Floats, Floats]:
@@ -122,7 +158,7 @@ class Split:
         return start - reach, start + reach
 
     def _beyond_bounds(
-        self, sharing: Sharing, total: float, shares: Floats, movable: Flags, shortfall: float
+        self, sharing: AboutRest, total: float, shares: Floats, movable: Flags, shortfall: float
     ) -> Floats:
         """Asks a device that is at a learned bound for more, so that its recovery shows."""
         tracking, room = self.tracking, self.room

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.arrays import Flags, Floats
+from algorithms.arrays import Flags, Floats, or_else
 from algorithms.cycle._observation import Observation
 from algorithms.cycle._switches import Switches
-from algorithms.fleet import Fleet
+from algorithms.fleet import Fleet, Room
 from algorithms.thermal import Loads, Situation, dispatch_loads, needs
 from models.battery import VirtualBattery
 from models.device import Span
@@ -64,11 +64,34 @@ class Thermostats:
             np.where(obedient, sizes * must_run, high),
         )
 
-    def choose(self, switches: Switches, sizes: Floats, draw: Span, most_w: float) -> Switches:
-        """`draw` and `most_w` are for those that obey: a stuck one counts among the others."""
-        thermal, now = self.thermal, self._now(switches, sizes)
+    def settle(
+        self,
+        switches: Switches,
+        sizes: Floats,
+        room: Room,
+        target: Span,
+        floor: float,
+        own_target: float | None,
+    ) -> tuple[Switches, Floats, Floats]:
+        """Switches them, and returns the bounds with theirs closed.
+
+        Continuous devices move first and other switches last: those count at `room.forecast`.
+        The group's total stays at `floor` or above.
+        """
+        obedient = self.managed & ~switches.stuck
+        others_low, others_high = (
+            float(or_else(room.forecast, bound)[~obedient].sum()) for bound in (room.low, room.high)
+        )
+        draw = Span(others_low - target.high, others_high - target.low)
+        if own_target is not None:
+            wanted = float(room.low[self.managed & ~obedient].sum()) - own_target
+            draw = Span(wanted, wanted)
+        thermal, most_w = self.thermal, float(room.high[~obedient].sum()) - floor
+        now = self._now(switches, sizes)
         on = dispatch_loads(thermal.loads, now, draw, thermal.fleet.group.comfort, most_w)
-        return switches.with_on(np.where(self.managed, self._spread(on), switches.on))
+        switches = switches.with_on(np.where(self.managed, self._spread(on), switches.on))
+        given = sizes * switches.on
+        return switches, np.where(obedient, given, room.low), np.where(obedient, given, room.high)
 
     def _now(self, switches: Switches, sizes: Floats) -> Situation:
         fleet, members = self.thermal.fleet, self.thermal.members

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from algorithms.arrays import Flags, Floats, clip, steady
+from algorithms.arrays import Flags, Floats, clip, or_else, steady
+from algorithms.cycle._children import RESPONSE_S, children
 from algorithms.fleet import Fleet, Ratings
 
 # Shares of a device's rating.
@@ -59,7 +60,8 @@ def learn(
     if not new.any():
         return old
     free = new & np.isnan(old.aim)
-    judged = new & ~free & (at >= old.since + np.fmax(fleet.response_s, period_s / 2))
+    response_s = or_else(fleet.response_s, np.where(children(fleet), RESPONSE_S, 0.0))
+    judged = new & ~free & (at >= old.since + np.maximum(response_s, period_s / 2))
     noise = np.maximum(NOISE * ratings.size, 0.6 * step)
     miss = measured - clip(measured, old.least, old.most)
     distance = np.abs(miss)
