@@ -6,6 +6,7 @@ A reference names a node by its logical device's `inst`: "Plant/DRCC1.WSet.mxVal
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import IntFlag
+from functools import cached_property
 
 __all__ = [
     "Attribute",
@@ -113,6 +114,7 @@ class DataSet:
     name: str
     members: tuple[Member, ...]
     line: int = field(default=0, compare=False)
+    whole: bool = True  # whether it has every member that the file gives it
 
 
 @dataclass(frozen=True, slots=True)
@@ -207,7 +209,7 @@ class LogicalDevice:
         return next((node for node in self.nodes if node.name == name), None)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Ied:
     name: str
     devices: tuple[LogicalDevice, ...]
@@ -216,7 +218,10 @@ class Ied:
     line: int = field(default=0, compare=False)
 
     def device(self, inst: str) -> LogicalDevice | None:
-        return next((device for device in self.devices if device.inst == inst), None)
+        return self._by_inst.get(inst)
+
+    def device_on_wire(self, domain: str) -> LogicalDevice | None:
+        return self._by_domain.get(domain)
 
     def domain(self, inst: str) -> str:
         """The name of a logical device on the wire."""
@@ -232,5 +237,16 @@ class Ied:
     def node(self, reference: str) -> LogicalNode | None:
         """The logical node that a reference names or lies in."""
         inst, _, path = reference.partition("/")
-        device = self.device(inst)
-        return device.node(path.partition(".")[0]) if device else None
+        return self._by_reference.get(f"{inst}/{path.partition('.')[0]}")
+
+    @cached_property
+    def _by_inst(self) -> dict[str, LogicalDevice]:
+        return {device.inst: device for device in self.devices}
+
+    @cached_property
+    def _by_domain(self) -> dict[str, LogicalDevice]:
+        return {self.domain(device.inst): device for device in self.devices}
+
+    @cached_property
+    def _by_reference(self) -> dict[str, LogicalNode]:
+        return dict(self.nodes())

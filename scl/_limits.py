@@ -3,6 +3,7 @@
 SCL_BYTES = 512 * 2**20
 TYPE_DEPTH = 24  # data objects and attributes within each other
 ARRAY_ELEMENTS = 10_000
+NAMED_COUNTS = 1000  # arrays of one type that take their count from another attribute
 ATTRIBUTES = 2_000_000  # of one IED, with every array expanded
 DEVICES = 50_000
 

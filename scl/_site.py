@@ -1,12 +1,15 @@
 """From an SCL file to the site of one gateway."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
+from models.device import Kind
 from models.faults import Fault, Findings, InputError
 from models.group import Group
 from models.ied import Ied
+from models.link import Protocol
 from models.site import Site
 from scl._files import FilePath
 from scl._members import check_members, check_settings, with_point_maps
@@ -134,6 +137,7 @@ def site_of(
     repeated = repeated_nodes(element) if groups else set()
     groups = [group for group in groups if _has_its_node(group, ied, repeated, findings)]
     bindings = bind(ied, groups, peer, findings)
+    _check_goose_commands(ied, groups, findings)
     findings.raise_errors()
     return Site(document.file, ied, settings, tuple(groups), bindings, _in_order(findings.warnings))
 
@@ -154,6 +158,25 @@ def _has_its_node(group: Group, ied: Ied, repeated: set[str], findings: Findings
     else:
         return True
     return False
+
+
+def _check_goose_commands(ied: Ied, groups: Sequence[Group], findings: Findings) -> None:
+    """A GOOSE device whose commands are not published would never hear a stop."""
+    published = {
+        member.reference.partition("/")[0]
+        for _, node in ied.nodes()
+        for block in node.goose_controls
+        for data_set in node.data_sets
+        if block.address and data_set.name == block.data_set
+        for member in data_set.members
+    }
+    for device in (device for group in groups for device in group.devices):
+        inst = device.logical_device
+        commanded = device.link.protocol is Protocol.GOOSE and device.kind is not Kind.METER
+        if commanded and ied.device(inst) and inst not in published:
+            cause = f"no GOOSE control block publishes the commands of {quoted(device.name)}"
+            remedy = f"give logical device {inst} one, with an address and a sound data set"
+            findings.error(device.line, cause, remedy)
 
 
 def _no_server(ied: Element) -> str:

@@ -69,8 +69,12 @@ def _assign_nodes(ied: Ied, groups: Sequence[Group], findings: Findings) -> list
                 )
     near: dict[tuple[int, str], list[tuple[int, str]]] = defaultdict(list)
     anchors = [(i, nodes[0]) for i, nodes in enumerate(named) if nodes]
+    by_device = defaultdict(list)
+    for entry in anchors:
+        by_device[entry[1][0].partition("/")[0]].append(entry)
     for reference, node in free.items() if anchors else ():
-        scores = [(_nearness(reference, node, *anchor), i) for i, anchor in anchors]
+        rivals = by_device.get(reference.partition("/")[0], anchors)
+        scores = [(_nearness(reference, node, *anchor), i) for i, anchor in rivals]
         best, owner = max(scores)
         if sum(score == best for score, _ in scores) == 1:
             near[owner, node.ln_class].append((best, reference))

@@ -81,7 +81,5 @@ def _target(ied: Ied, holder: str, data: DataObject | None) -> str:
     domain, slash, rest = text.partition("/")
     if not slash:
         return text and f"{holder.partition('/')[0]}/{text}"
-    for device in ied.devices:
-        if domain in (ied.domain(device.inst), device.inst, f"@{device.inst}"):
-            return f"{device.inst}/{rest}"
-    return text
+    device = ied.device_on_wire(domain) or ied.device(domain.removeprefix("@"))
+    return f"{device.inst}/{rest}" if device else text

@@ -1,9 +1,10 @@
 """A logical node's control blocks and inputs."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 
 from models.faults import Findings
 from models.ied import (
+    DataSet,
     ExternalReference,
     GooseControl,
     ReportControl,
@@ -42,7 +43,7 @@ class Blocks:
     """Reads the control blocks of one logical node."""
 
     def __init__(
-        self, node: Element, name: str, data_sets: Collection[str], findings: Findings
+        self, node: Element, name: str, data_sets: Mapping[str, DataSet], findings: Findings
     ) -> None:
         self._node, self._name, self._data_sets, self._findings = node, name, data_sets, findings
         self._taken: set[str] = set()
@@ -100,6 +101,11 @@ class Blocks:
                 revision = whole_number(element, "confRev", self._findings, 1)
                 data_set, go_id = self._data_set(element), self._identifier(element, "appID")
                 line = line_of(element)
+                if data_set and not self._data_sets[data_set].whole:
+                    # A GOOSE message names no member: each is known by its place alone.
+                    cause = f"GSEControl {name} is not used, as data set {data_set} lacks a member"
+                    self._findings.warn(line, cause, "correct or remove that FCDA")
+                    data_set = ""
                 found.append(
                     GooseControl(name, data_set, go_id, revision, address, least, most, line)
                 )

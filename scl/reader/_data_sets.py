@@ -23,11 +23,10 @@ class DataSets:
         found: dict[str, DataSet] = {}
         for element in node.iterchildren("{*}DataSet"):
             name = declared_name(element, "name", self._findings)
-            members = tuple(
-                member
-                for fcda in element.iterchildren("{*}FCDA", "{*}FCCB")
-                if (member := self._member(fcda, inst))
-            )
+            given = [
+                self._member(fcda, inst) for fcda in element.iterchildren("{*}FCDA", "{*}FCCB")
+            ]
+            members = tuple(filter(None, given))
             if not name or name in found:
                 reason = "its name is empty or used twice"
             elif len(f"{owner}${name}") > limits.MMS_NAME:
@@ -35,7 +34,7 @@ class DataSets:
             elif not members:
                 reason = "it has no member"
             else:
-                found[name] = DataSet(name, members, line_of(element))
+                found[name] = DataSet(name, members, line_of(element), len(members) == len(given))
                 continue
             self._findings.warn(line_of(element), f"data set {quoted(name)} is left out: {reason}")
         return tuple(found.values())

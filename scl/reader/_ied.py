@@ -162,7 +162,7 @@ def _node(
 ) -> LogicalNode:
     element = device.nodes[name]
     own = data_sets.read(element, device.inst, name)
-    blocks = Blocks(element, name, {data_set.name for data_set in own}, findings)
+    blocks = Blocks(element, name, {data_set.name: data_set for data_set in own}, findings)
     blocks.warn_of_others()
     parts = [wire_name(element.get(part, "")) for part in ("lnClass", "inst", "prefix")]
     ln_class, inst, prefix = ("LLN0", "", "") if name == "LLN0" else parts

@@ -23,6 +23,7 @@ class Instances:
         self._templates, self._findings = templates, findings
         self._attributes = 0
         self._group = 1
+        self._too_long: set[int] = set()  # lines already warned of
 
     def objects(self, node: Element, name: str, setting_group: int) -> tuple[DataObject, ...]:
         expansion = self._templates.node_type(node)
@@ -130,8 +131,10 @@ class Instances:
         for part in parts:
             left, name = room - 1 - len(part.name), f"{path}.{part.name}"
             if left < 0:
-                cause = f"{name} is left out: its MMS name exceeds {limits.MMS_NAME} characters"
-                self._findings.warn(part.line, cause, "shorten the prefix or the names")
+                cause = f"{name} and its like are left out: an MMS name exceeds {limits.MMS_NAME}"
+                if part.line not in self._too_long:
+                    self._findings.warn(part.line, cause, "shorten the prefix or the names")
+                self._too_long.add(part.line)
             elif not part.children:
                 kept.append(part)
             elif children := self._prune(part.children, left, name):

@@ -153,6 +153,9 @@ class Templates:
                 self._add_attribute(expansion, child, name, fc, triggers)
             else:
                 self._add_data_attribute(expansion, child, name)
+            if len(expansion.sized_by) > limits.NAMED_COUNTS:
+                cause = f"a type has more than the limit of {limits.NAMED_COUNTS} named counts"
+                self.refuse(line_of(child), cause, "write the counts as numbers")
             if len(expansion.parts) == before and (kind == "DAType" or name in SCALING):
                 doubt = f"{name} on line {line_of(child)} is faulty"
                 expansion.doubt = expansion.doubt or doubt

@@ -1,8 +1,6 @@
 """Logical devices and nodes as elements, with their values, data sets and control blocks."""
 
-import base64
 import re
-from datetime import UTC, datetime
 
 from lxml import etree
 
@@ -16,15 +14,11 @@ from models.ied import (
     ReportControl,
 )
 from scl.reader import OPTIONAL_FIELDS, TRIGGER_OPTIONS, Element
-from scl.writer._types import Part, Types, declared_parts
+from scl.writer._types import Part, Types, declared_parts, is_in_type, value_text
 
 _NODE_NAME = re.compile(r"(.*?)(LLN0|[A-Z]{4})([0-9]*)")
 # The sub-objects of IEC 61850-7-3, which belong to doName and not to daName.
 _SUB_OBJECT = re.compile(r"(phs(AB|BC|CA|[ABC])|neut|net|res)(Har)?(\(\d+\))?|c[123]|har\(\d+\)")
-_CODES = {
-    "Dbpos": ("intermediate", "off", "on", "bad"),
-    "Tcmd": ("stop", "lower", "higher", "reserved"),
-}
 
 
 def element(tag: str, parent: Element | None = None, /, **attributes: object) -> Element:
@@ -67,11 +61,13 @@ def node_element(node: LogicalNode, types: Types) -> Element:
 
 def values_element(part: Part, tag: str = "DOI") -> Element | None:
     """The DOI, SDI or DAI that holds the values within `part`, if there are any."""
+    if is_in_type(part):
+        return None
     if isinstance(part, Attribute) and not part.children:
         if part.value is None:
             return None
         written = element("DAI", name=part.name)
-        element("Val", written).text = _value(part) or None
+        element("Val", written).text = value_text(part) or None
         return written
     inner = [values_element(child, "SDI") for child in declared_parts(part.children)]
     if all(each is None for each in inner):
@@ -79,21 +75,6 @@ def values_element(part: Part, tag: str = "DOI") -> Element | None:
     written = element(tag, name=part.name)
     written.extend(each for each in inner if each is not None)
     return written
-
-
-def _value(attribute: Attribute) -> str:
-    value, kind = attribute.value, attribute.basic_type
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, bytes):
-        return base64.b64encode(value).decode()
-    if isinstance(value, int) and attribute.enumeration:
-        return dict(attribute.enumeration.literals).get(value, str(value))
-    if isinstance(value, int) and kind in _CODES:
-        return _CODES[kind][value]
-    if isinstance(value, int | float) and kind == "Timestamp":
-        return datetime.fromtimestamp(value, UTC).isoformat(timespec="milliseconds")[:-6]
-    return str(value)
 
 
 def _split_node(name: str) -> tuple[str, str, str]:

@@ -138,7 +138,7 @@ class Writer:
         objects |= {data.name: data for data in changed}
         node_type = self._types.of_node(replace(old, objects=tuple(objects.values())))
         self._editor.set(written, "lnType", node_type)
-        # Values that stood in the old type move to the instance, since the new one holds none.
+        # Values that stood in the old type move to the instance, where the new one has none.
         instances = {doi.get("name"): doi for doi in written.iterchildren("{*}DOI")}
         for data in objects.values():
             values, existing = values_element(data), instances.get(data.name)

@@ -144,7 +144,12 @@ def test_a_grouped_setting_has_the_active_groups_value_under_both_constraints(lo
 )
 def test_a_defect_outside_the_binding_is_a_warning_with_its_line(load, at, text, cause):
     site = load(**{at: text})
-    (warning,) = site.warnings
+    warning, *others = site.warnings
+    # Subscribers know a GOOSE member by its place, so a data set with a gap is not published.
+    assert ["GSEControl gcb is not used" in each.cause for each in others] == [True] * (
+        at == "members"
+    )
+    assert site.ied.node("Ctl/LLN0").goose_controls[0].data_set == ("" if others else "Data")
     assert (cause or "more than once") in warning.cause
     assert warning.line == line_with(vendor(group=GROUP, **{at: text}), text)
     assert members(site) == (Member("Ctl/MMXU1.TotW", "MX"),)

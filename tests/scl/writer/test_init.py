@@ -7,10 +7,19 @@ from lxml import etree
 
 from gateway.cli import main
 from models.binding import ControlModel
+from models.leaves import leaves
 from scl import load_site, read_device_list, survey
 from scl.model import gateway_ieds
 from scl.writer import Editor, Writer, empty_document
-from tests.scl.samples import PUBLIC_FILES, VENDOR, assert_valid, line_with, saved, vendor
+from tests.scl.samples import (
+    PUBLIC_FILES,
+    VENDOR,
+    assert_valid,
+    faults_of,
+    line_with,
+    saved,
+    vendor,
+)
 
 HEADER = "group,name,kind,protocol,address,rated_kw\n"
 ONE = HEADER + "Plant,PV1,pv,sunspec,127.0.0.1:1502,100\n"
@@ -49,6 +58,11 @@ def test_the_scd_is_valid_and_loads_back_as_the_model_it_was_made_of(init, model
     assert [_nameless(site.ied) for site in found.sites] == [_nameless(ied) for ied in ieds]
 
 
+def _values(node):
+    found = (leaf for data in node.objects for leaf in leaves(data.name, data))
+    return [(name, leaf.basic_type, leaf.fc, leaf.value) for name, leaf in found]
+
+
 def _nameless(ied):
     """The writer names enumerations itself."""
     return re.sub(r"Enumeration\(name='[^']*'|line=\d+", "", repr(ied))
@@ -66,7 +80,7 @@ def test_any_model_can_be_written(tmp_path, path):
     copy = load_site(saved(tmp_path, editor.render())).ied
     for (_, old), (_, new) in zip(ied.nodes(), copy.nodes(), strict=True):
         assert (new.name, new.data_sets, new.reports) == (old.name, old.data_sets, old.reports)
-        assert [data.name for data in new.objects] == [data.name for data in old.objects]
+        assert _values(new) == _values(old)
 
 
 def test_types_are_shared(init):
@@ -215,9 +229,8 @@ def test_into_tells_a_fault_by_the_inputs_line(init, tmp_path):
 def test_an_update_follows_the_list_and_keeps_an_engineers_changes(init, tmp_path):
     init(MIXED, "--set", "hold_s=9", "--set", "cycle_s=2", "--address", "192.0.2.9")
     path = tmp_path / "site.scd"
-    edited = re.sub(
-        r'(<DAI name="multiplier">\s*)<Val/>', r"\1<Val>k</Val>", path.read_text(), count=1
-    )
+    kilo = '<SDI name="units"><DAI name="multiplier"><Val>k</Val></DAI></SDI>'
+    edited = path.read_text().replace('<DOI name="WSet">', f'<DOI name="WSet">{kilo}', 1)
     path.write_text(edited.replace('name="urcb"', 'name="scada"', 1))
     devices = ONE + "Plant,PV2,pv,goose,,20\nNew,PV3,pv,sunspec,127.0.0.1:1503,30\n"
     assert "is removed" in init(devices, "--into", path, "--control-model", "sbo-enhanced")
@@ -268,3 +281,17 @@ def test_check_reports_every_fault_and_exits_2(init, tmp_path, capsys):
     assert main(["check", "site.scd"]) == 2
     lines = re.findall(r"site.scd:(\d+)", capsys.readouterr().err)
     assert list(map(int, lines)) == [line_with(text, '"x"'), line_with(text, '"upd"')]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "told"),
+    [
+        ('cbName="gcb01"', 'cbName="other"', "no GOOSE control block publishes"),
+        ('<DataSet name="Command">', '<DataSet name="Command"><FCDA fc="ST"/>', "no GOOSE control"),
+        ('<DataSet name="Measured">', '<DataSet name="Measured"><FCDA fc="ST"/>', "not publish"),
+    ],
+)
+def test_goose_with_a_device_must_be_sound_both_ways(init, tmp_path, old, new, told):
+    init(MIXED)
+    path = saved(tmp_path, (tmp_path / "site.scd").read_text().replace(old, new))
+    assert told in str(faults_of(load_site, path))
