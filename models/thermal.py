@@ -24,9 +24,11 @@ class Thermostat:
 
 @dataclass(frozen=True, slots=True)
 class Comfort:
-    """The weights of equation 62 in Almassalkhi et al., and one against needless switching."""
+    """The weights of equation 62 in Almassalkhi et al., and what spares needless switching."""
 
     tracking_weight: Annotated[float, Setting("tracking_weight", 1e-3, 1e-6, 1e6)] = 1e-3  # a W
     comfort_weight: Annotated[float, Setting("comfort_weight", 1, 1e-6, 1e6)] = 1.0  # a K squared
     # The share of its band that a device crosses before comfort alone switches it.
     hysteresis: Annotated[float, Setting("hysteresis", maximum=1)] = 0.5
+    # A miss of up to this share of the smallest load is not worth a switching.
+    tolerance: Annotated[float, Setting("tracking_tolerance", maximum=1e3)] = 0.75

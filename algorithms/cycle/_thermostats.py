@@ -25,6 +25,7 @@ class Thermal:
             fleet.flags(lambda d: d.kind.is_thermostatic) & fleet.switched
         )
         self.loads = Loads([fleet.group.devices[i] for i in self.members])
+        self.smallest_w = float(self.loads.rated_w.min(initial=np.inf))
         self.needs_sensor = fleet.flags(lambda d: d.thermostat.setpoint_c is not None)
 
     def observe(self, seen: Observation, period_s: float, now: float) -> "Thermostats":
@@ -88,7 +89,11 @@ class Thermostats:
             draw = Span(wanted, wanted)
         thermal, most_w = self.thermal, float(room.high[~obedient].sum()) - floor
         now = self._now(switches, sizes)
-        on = dispatch_loads(thermal.loads, now, draw, thermal.fleet.group.comfort, most_w)
+        comfort = thermal.fleet.group.comfort
+        if draw.high - draw.low < 2 * (margin := comfort.tolerance * thermal.smallest_w):
+            middle = (draw.low + draw.high) / 2
+            draw = Span(middle - margin, middle + margin)
+        on = dispatch_loads(thermal.loads, now, draw, comfort, most_w)
         switches = switches.with_on(np.where(self.managed, self._spread(on), switches.on))
         given = sizes * switches.on
         return switches, np.where(obedient, given, room.low), np.where(obedient, given, room.high)

@@ -79,8 +79,10 @@ def learn(
 
     # Left to themselves, sun and wind give all that they have and loads take all that they want.
     active = ratings is fleet.w
-    short = missing & (miss < 0) | free & fleet.renewable & active
-    over = missing & (miss > 0) | free & fleet.load & active
+    # A child rejects its own disturbances: if others joined in at once, all would overshoot.
+    lasting = missing & (~children(fleet) | (at >= old.bounded_since + response_s))
+    short = lasting & (miss < 0) | free & fleet.renewable & active
+    over = lasting & (miss > 0) | free & fleet.load & active
     forgotten = new & (at > old.confirmed_at + _FORGET_S)
     risen = new & (measured > old.ceiling + noise) | following & (old.least > old.ceiling)
     fallen = new & (measured < old.floor - noise) | following & (old.most < old.floor)
