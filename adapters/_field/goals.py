@@ -16,7 +16,7 @@ from adapters._field.values import (
 )
 from models.device import Device, Kind
 from models.faults import Fault, InputError
-from models.functions import Function, Functions
+from models.functions import Curve, Droop, Function, Functions
 from models.point_map import Output, Point
 from models.process import DeviceCommand, Reading
 
@@ -50,6 +50,7 @@ class Controls:
         self.watched: list[Point] = []  # all that a plan depends on
         self.imposed: set[str] = set()
         self._lifting: set[str] = set()
+        self._missed: set[str] = set()
         self._run_owed = False
         self._wiring: float | None = None
         self._limited = device.kind.is_renewable or device.kind.is_load
@@ -124,6 +125,10 @@ class Controls:
         switches = [name for name in ("on", "run") if name in self.outputs]
         if on is False and not switches:  # the nearest thing to off
             w, var = 0.0 if self.device.w_span else None, 0.0
+        for name in list(self._missed):
+            if (output := self.w_name if name == "w" else name) in {*self.outputs, *self.native}:
+                self._missed.remove(name)
+                self.imposed.add(output)
         unmet: list[str] = []
         goals = self._quantity(self.w_name, w, command.stop, unmet)
         goals += self.function_goals(functions, w, unmet)
@@ -131,9 +136,20 @@ class Controls:
         if command.price is not None:
             goals += self._quantity("price", command.price, True, unmet)
         if on is not None and switches:
-            switching = self._switching(switches, on, command.stop)
-            goals = goals + switching if on else switching[::-1] + goals
+            try:
+                switching = self._switching(switches, on, command.stop)
+                goals = goals + switching if on else switching[::-1] + goals
+            except ValueError as error:
+                unmet.append(f"its switch cannot be written: {error}")
         return goals, unmet
+
+    def note_missed(self, command: DeviceCommand) -> None:
+        """A command came while the device was away.
+
+        It may hold that from before the gateway restarted, so a later release must lift it.
+        """
+        asked = {"w": command.w, "var": command.var, **asked_of(command.functions)}
+        self._missed |= {name for name, value in asked.items() if value is not None}
 
     def settle(self) -> None:
         """The device holds the last plan, so what that plan lifted is its own again."""
@@ -286,3 +302,14 @@ class Controls:
                 raise ValueError("the device has no rating for it")
             value = max(-100.0, min(100 * value / rating, 100.0))
         return raw_of(point, value, self.raw)
+
+
+def asked_of(functions: Functions | None) -> dict[str, Curve | Droop | float | None]:
+    functions = functions or Functions()
+    return {
+        Function.VOLT_WATT: functions.volt_watt,
+        Function.FREQUENCY_WATT: functions.frequency_watt,
+        Function.VOLT_VAR: functions.volt_var,
+        Function.WATT_PF: functions.watt_var,
+        Function.CONSTANT_PF: functions.power_factor,
+    }

@@ -5,6 +5,7 @@ import math
 from time import monotonic
 
 from adapters._field.driver import Driver
+from adapters._field.enable_trial import EnableTrial
 from adapters._field.errors import Refused
 from adapters._field.goals import Goal, Writes
 from adapters._field.pacing import back_off
@@ -19,8 +20,6 @@ _RECHECK_S = 0.1
 _FIRST_RETRY_S = 0.25
 _LONGEST_RETRY_S = 60.0  # spares the flash of a device that will not hold a value
 _LONGEST_STOP_RETRY_S = 2.0
-_DEAF_SHARE = 0.05  # of the rating
-_DEAF_S = 3.0
 
 _Work = list[tuple[Goal, Writes]]
 
@@ -39,7 +38,7 @@ class Holder:
         self._refusal = self._stumbled = ""
         self._corrected = self._in_doubt = False
         self._seen: object = None  # the controls' raw values, when they last held the command
-        self._excess: tuple[float, float] | None = None  # since when, and the output then
+        self._trial = EnableTrial(driver)
 
     def on_failure(self, *, lost: bool) -> None:
         self._ledger.forget()
@@ -50,7 +49,8 @@ class Holder:
 
     def is_disturbed(self, command: DeviceCommand, reading: Reading) -> bool:
         """Whether a poll has shown anything that calls for `hold`."""
-        if not self._ledger.rewrite_enable and self._is_deaf(command, reading):
+        if self._held and self._trial.observe(command, reading):
+            self._corrected = True  # this write is not for a lost command
             return True
         return self._seen != self._driver.snapshot()
 
@@ -162,20 +162,3 @@ class Holder:
     def _shows_otherwise(self, goal: Goal) -> bool:
         raw = self._controls.raw
         return any(raw.get(p.status or p) is not None for p in self._ledger.differences(goal))
-
-    def _is_deaf(self, command: DeviceCommand, reading: Reading) -> bool:
-        """Some inverters store a new value but apply it only when the enable is written again."""
-        device = self._mailbox.device
-        margin = _DEAF_SHARE * device.rated_w
-        if command.w is None or reading.w is None or abs(reading.w) <= abs(command.w) + margin:
-            self._excess = None
-        elif self._excess is None or abs(reading.w) < self._excess[1] - margin / 5:
-            self._excess = (reading.at, abs(reading.w))
-        elif reading.at - self._excess[0] >= (device.response_s or _DEAF_S):
-            output = self._controls.outputs.get(self._controls.w_name)
-            if output and output.enable and self._held and not command.functions:
-                _log.warning("%r stays above its command; writing its enable again", device.name)
-                self._ledger.rewrite_enable = self._corrected = True
-                self._ledger.insist(output.enable)
-                return True
-        return False

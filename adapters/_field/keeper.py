@@ -55,8 +55,10 @@ class Keeper:
         command, waiter = self._mailbox.command, self._waiter
         assert command
         self._hold_at = 0.0
-        if command.stop and not self._current:
-            self._poll_soon(0.0)
+        if not self._current:
+            self._driver.controls.note_missed(command)
+            if command.stop:
+                self._poll_soon(0.0)
         elif waiter and not waiter.done():
             self._shortcut.send(command)
             waiter.set_result(None)

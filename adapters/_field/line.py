@@ -70,7 +70,7 @@ class Line(Generic[Request, Reply]):
         self.silent_units: set[object] = set()
         self.sent_at = 0.0
         self.slowest_s = 0.0  # of recent answers
-        self.timeouts = 0  # in a row
+        self._timeouts = 0  # in a row
         self.connections = 0
         self.transport: asyncio.Transport | None = None
         self._receiver: _Receiver | None = None
@@ -111,8 +111,8 @@ class Line(Generic[Request, Reply]):
         self._busy = True
         try:
             if not begun:
-                while self._quiet_until and (wait := self._quiet_until - monotonic()) > 0:
-                    await asyncio.sleep(max(wait, 0.001))
+                if self._quiet_until:
+                    await self._keep_quiet(link.timeout_s)
                 if self.transport is None:
                     await self._open(link.timeout_s)
                 self._start(unit, request)
@@ -124,7 +124,7 @@ class Line(Generic[Request, Reply]):
             finally:
                 timer.cancel()
             now = monotonic()
-            self.timeouts = 0
+            self._timeouts = 0
             self.slowest_s = max(now - self.sent_at - wire_s, 0.99 * self.slowest_s)
             pause = max(link.pause_s, self._gap_s)
             self._quiet_until = pause and now + pause
@@ -152,6 +152,13 @@ class Line(Generic[Request, Reply]):
         if self._reply and not self._reply.done():
             self._reply.set_exception(NoAnswer(reason))
 
+    async def _keep_quiet(self, timeout_s: float) -> None:
+        deadline = max(self._quiet_until, monotonic()) + timeout_s
+        while (wait := self._quiet_until - monotonic()) > 0:
+            if self._quiet_until > deadline:
+                raise NoAnswer("its line is never quiet")
+            await asyncio.sleep(max(wait, 0.001))
+
     def _start(self, unit: int, request: Request) -> None:
         self._reply = asyncio.Future()
         self.sent_at = monotonic()
@@ -165,10 +172,11 @@ class Line(Generic[Request, Reply]):
         if self._reply is None or self._reply.done():
             return
         self._reply.set_exception(Timeout("it does not answer"))
-        self.timeouts += 1
+        self._timeouts += 1
         if self.is_rtu:
             self._quiet_until = monotonic() + _RTU_QUIET_S
-        if self.timeouts % 2 == 0 and not self._link.is_serial:
+        if self._timeouts >= 2 + len(self.silent_units) and not self._link.is_serial:
+            self._timeouts = 0
             self.close()  # the peer may have hung, or gone without a word
 
     def _pass_turn(self) -> None:
@@ -199,8 +207,6 @@ class Line(Generic[Request, Reply]):
                         ssl=self._tls,
                         server_hostname=name,
                     )
-                if not self._tls:  # or uvloop holds each write to the end of the loop's turn
-                    transport.set_write_buffer_limits(0)
         except (OSError, UnicodeError) as error:
             self.close()
             reason = f"cannot open {link.address}: {in_words(error)}"

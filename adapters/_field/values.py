@@ -53,7 +53,7 @@ def raw_of(point: Point, value: float, raw: Raw) -> float:
             raise ValueError("the device gives no scale factor for it")
         number /= unit
     low, high = LIMITS[point.type]
-    if not low - 0.5 < number < high + 0.5:
+    if not low - 0.5 < number < high + 0.5 or round(number) == point.missing:
         raise ValueError(f"it does not fit the {point.type} at {point.table} {point.index}")
     if point.type is DataType.FLOAT32:
         return float(_FLOAT32.unpack(_FLOAT32.pack(number))[0])  # as it will read back

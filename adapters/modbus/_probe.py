@@ -68,7 +68,7 @@ async def _first_poll(driver: SunSpecDriver) -> float:
     for _ in range(_ATTEMPTS):
         try:
             return await driver.poll()
-        except NoAnswer as error:
+        except (NoAnswer, Refused) as error:
             if isinstance(error, Unreachable) or not (driver.finder.is_searching or driver.models):
                 raise
     return await driver.poll()

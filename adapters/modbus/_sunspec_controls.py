@@ -68,12 +68,10 @@ class SunSpecControls(Controls):
         self.outputs = {name: offer.output for name, offer in self.chosen.items()}
         self._choose_measurements()
         self.native = self.curves.choose()
-        device, offered = self.device, self.catalogue.offers
-        needs = [self.w_names] * bool(device.w_span) + [("var",)] * bool(device.var_span)
-        return self.is_measuring and all(
-            any(name in self.outputs for name in names) or not any(offered[name] for name in names)
-            for names in needs
-        )
+        has_w = self.w_name in self.outputs or not self.device.w_span
+        has_var = "var" in self.outputs or not self.device.var_span
+        switches = self.device.is_switched and "on" in self.outputs
+        return self.is_measuring and (switches or (has_w and has_var))
 
     @property
     def is_measuring(self) -> bool:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from adapters._field.goals import Controls, Goal, Writes
+from adapters._field.goals import Controls, Goal, Writes, asked_of
 from adapters._field.values import magnitude_of, raw_of, sources, unit_of
 from adapters.modbus._sunspec_models import Model, group_size
 from adapters.modbus._sunspec_points import Catalogue
@@ -58,7 +58,7 @@ class _Place:
 class Curves:
     def __init__(self, catalogue: Catalogue, controls: Controls) -> None:
         self._catalogue, self._controls = catalogue, controls
-        self._places: dict[Function, _Place] = {}
+        self._places: dict[str, _Place] = {}
 
     def headers(self) -> list[Point]:
         """What `choose` needs to have been read."""
@@ -77,7 +77,7 @@ class Curves:
             models = filter(None, map(self._catalogue.models.get, numbers))
             if place := next(filter(None, map(self._place, models)), None):
                 self._places[function] = place
-        return frozenset(self._places)
+        return frozenset(map(Function, self._places))
 
     def sets(self) -> dict[str, list[Point]]:
         sets = {}
@@ -144,7 +144,7 @@ class Curves:
         return _Place(model, enable, 2, size, 0, room)
 
     def _goal(
-        self, function: Function, place: _Place, setting: Curve | Droop | float, w: float | None
+        self, function: str, place: _Place, setting: Curve | Droop | float, w: float | None
     ) -> Goal:
         model, raw = place.model, self._controls.raw
         values: list[tuple[str, int, float]]
@@ -216,17 +216,6 @@ class Curves:
         if not (rating := magnitude_of(candidates, self._controls.raw) or listed):
             raise ValueError("the device has no rating for it")
         return max(-100.0, min(100 * value / rating, 100.0))
-
-
-def asked_of(functions: Functions | None) -> dict[Function, Curve | Droop | float | None]:
-    functions = functions or Functions()
-    return {
-        Function.VOLT_WATT: functions.volt_watt,
-        Function.FREQUENCY_WATT: functions.frequency_watt,
-        Function.VOLT_VAR: functions.volt_var,
-        Function.WATT_PF: functions.watt_var,
-        Function.CONSTANT_PF: functions.power_factor,
-    }
 
 
 def _enable_name(model: Model) -> str:

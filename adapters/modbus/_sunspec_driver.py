@@ -5,13 +5,12 @@ from collections.abc import Callable
 
 from adapters._field.caller import POLL, READ_BACK
 from adapters._field.errors import NoAnswer, Refused
-from adapters._field.goals import Goal, Writes
+from adapters._field.goals import Goal, Writes, asked_of
 from adapters._field.line import Timeout
 from adapters._field.values import magnitude_of
 from adapters.modbus._driver import ModbusDriver
 from adapters.modbus._framing import ModbusLine
 from adapters.modbus._sunspec_controls import SunSpecControls
-from adapters.modbus._sunspec_curves import asked_of
 from adapters.modbus._sunspec_models import Finder, Model
 from models.device import Device
 from models.point_map import Point
@@ -38,9 +37,11 @@ class SunSpecDriver(ModbusDriver):
         self._warned: set[str] = set()
 
     async def poll(self) -> float:
-        if not self.models:
-            await self._discover()
         self._polls += 1
+        # One that lacks a control by day may have shown only some of its models while it booted.
+        lacking = self._polls % _RATINGS_EVERY == 0 and not (self._complete or self._dark)
+        if lacking or not self.models:
+            await self._discover()
         due = self._polls % _SURVEY_EVERY == 0 or (self._dark and self.sunspec.is_measuring)
         if not self._surveyed or (due and not self._complete):
             await self._survey()
@@ -105,12 +106,13 @@ class SunSpecDriver(ModbusDriver):
         return known if len(known) == len(run) else {}
 
     async def _discover(self) -> None:
-        self._surveyed = False
+        self._surveyed, self.models = False, []
         models = await self.finder.models()
         self.sunspec.describe(models)
         if not self.sunspec.catalogue.meters:
             raise Refused("it has no SunSpec inverter or meter model")
-        self.starts = [model.address for model in models]
+        # On a serial line, the registers between a value and its scale factor cost too much time.
+        self.starts = [] if self.link.is_rtu else [model.address for model in models]
         self._headers, self._lasting = {}, {}
         self.models = models
 
@@ -137,7 +139,7 @@ class SunSpecDriver(ModbusDriver):
         lasting += [point.exponent for point in lasting if point]
         self._lasting = {point: sunspec.raw.get(point) for point in lasting if point}
         self._surveyed = True
-        if self._complete:
+        if not self._dark:
             self._warn()
 
     def _warn(self) -> None:

@@ -136,8 +136,10 @@ class Finder:
                 if await self._unit.read(Table.HOLDING, self.base, 2) == b"SunS":
                     self._untried.clear()
                     return
-            except Refused:
-                pass
+            except Refused as error:
+                if error.code not in UNSUPPORTED:  # busy or asleep, which denies nothing
+                    del self._untried[0]
+                    raise
             except NoAnswer as error:
                 if not isinstance(error, Unreachable):
                     del self._untried[0]

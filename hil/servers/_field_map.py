@@ -41,7 +41,7 @@ class MappedUnit(SimulatedUnit):
             "volts": simulated.volts_pu * (link.nominal_v or NOMINAL_V),
             "nominal_volts": link.nominal_v or NOMINAL_V,
             "hertz": simulated.hertz,
-            "temperature": getattr(simulated, "temperature_c", None) or 20.0,
+            "temperature": 20.0 if simulated.temperature_c is None else simulated.temperature_c,
         }
         values: dict[Point, float] = {}
         for name, point in self.map.measurements.items():
@@ -56,6 +56,8 @@ class MappedUnit(SimulatedUnit):
             values[point] = number
             if point.status:
                 values[point.status] = _state(point.status, number == point.on)
+        if (switch := self.map.outputs.get("on")) and (position := switch.point.status):
+            values[position] = _state(position, simulated.on)
         return {point.exponent: 0 for point in values if point.exponent} | values
 
     def write(self, point: Point, number: float) -> None:

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import functools
-import socket
 import time
 from dataclasses import dataclass, fields
 
@@ -11,6 +10,7 @@ import uvloop
 
 from adapters.mailbox import Mailbox
 from hil.plant import Plant
+from hil.ports import free_ports
 from models.device import Device, Kind
 from models.link import Link, Protocol
 from models.process import DeviceCommand
@@ -30,9 +30,7 @@ def on_loop(test):
 
 
 def free_address():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"127.0.0.1:{probe.getsockname()[1]}"
+    return f"127.0.0.1:{free_ports(1)[0]}"
 
 
 def make_device(name="D1", kind="pv", **settings):

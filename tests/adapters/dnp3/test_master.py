@@ -3,8 +3,10 @@
 import asyncio
 import functools
 import logging
+import random
 
 import pytest
+from py1815 import link
 
 import adapters.dnp3
 import hil.servers.dnp3
@@ -137,3 +139,28 @@ async def test_switches(kind, name):
             await command(member.mailbox, on=on)
             assert member.simulated.on is on
             assert (await polls(member.mailbox)).on is on
+
+
+@on_loop
+async def test_well_framed_garbage_never_ends_the_link():
+    generator = random.Random(1815)
+    async with bench(make_device(timeout_s=0.02, unsolicited=True), period=0.002) as pv:
+        receive, answers = pv.unit.session.receive, []
+
+        def garble(data):
+            answer = b""
+            for frame in link.FrameReader().feed(receive(data)):
+                payload = bytearray(frame.payload)
+                if len(payload) > 3 and generator.random() < 0.4:
+                    payload[generator.randrange(3, len(payload))] = generator.randrange(256)
+                answer += link.build(frame.control, frame.destination, frame.source, payload)
+            answers.append(answer)
+            pv.mailbox.post(DeviceCommand(w=generator.choice([None, 0, 1000, 2000])))
+            return answer
+
+        pv.unit.session.receive = garble
+        await until(lambda: len(answers) > 200)
+        pv.unit.session.receive = receive
+        pv.unit.reboot()
+        await command(pv.mailbox, w=4000)
+        await until(lambda: pv.mailbox.state.reading.w == 4000)

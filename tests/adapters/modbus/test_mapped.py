@@ -168,7 +168,7 @@ async def test_a_switch_is_confirmed_by_its_position_and_not_its_coil():
 @on_loop
 async def test_a_control_that_cannot_be_read_is_written_once_and_again_after_a_loss():
     text = "measure.w = { input = 0 }\ncontrol.limit = { holding = 0, write_only = true }"
-    async with bench(mapped(text, timeout_s=0.1)) as pv:
+    async with bench(mapped(text, timeout_s=0.6, lost_after=1)) as pv:
         await command(pv.mailbox, w=3000)
         await polls(pv.mailbox, 3)
         assert pv.unit.writes == 1

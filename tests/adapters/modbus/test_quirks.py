@@ -2,6 +2,9 @@
 
 import asyncio
 import functools
+import math
+import random
+from dataclasses import astuple
 
 import pytest
 
@@ -9,6 +12,7 @@ import adapters.modbus
 import hil.servers.modbus
 from hil.plant import Plant
 from models.faults import InputError
+from models.functions import Droop, Functions
 from models.process import DeviceCommand
 from tests.adapters import field
 from tests.adapters.field import command, make_device, on_loop, polls, refusal, until
@@ -78,9 +82,9 @@ async def test_a_pause_between_requests():
 
 @on_loop
 async def test_a_device_that_needs_its_enable_again_is_found_out():
-    async with bench(make_device(response_s=0.1), faults=["needs-enable"]) as pv:
+    async with bench(make_device(response_s=0.5), faults=["needs-enable"]) as pv:
         await command(pv.mailbox, w=3000)
-        await until(lambda: pv.simulated.w == near(3000))
+        await until(lambda: pv.mailbox.state.reading.w == near(3000))
         await command(pv.mailbox, w=5000)
         assert pv.simulated.w_order == near(5000)
 
@@ -93,7 +97,8 @@ async def test_a_device_that_does_not_follow_is_not_written_for_ever():
         await polls(pv.mailbox, 2)
         before = pv.unit.writes
         assert (await polls(pv.mailbox, 5)).w == near(10_000)  # what the cycle compensates from
-        assert pv.unit.writes == before
+        await command(pv.mailbox, w=2000)
+        assert pv.unit.writes == before + 1
 
 
 @pytest.mark.parametrize("faults", ["", "refuses-long-reads"])
@@ -253,3 +258,53 @@ async def test_the_simulator_binds_only_loopback(address):
     with pytest.raises(InputError, match="loopback only"):
         async with hil.servers.modbus.serve(Plant([make_device(address=address)]).devices.values()):
             pass
+
+
+@on_loop
+async def test_a_stop_from_before_a_restart_is_lifted_though_the_device_was_away():
+    device = make_device()
+    plant = Plant([device])
+    async with hil.servers.modbus.serve(plant.devices.values()):
+        async with field.linked(adapters.modbus, device) as (mailbox,):
+            await command(mailbox, w=0, stop=True)
+        async with field.linked(adapters.modbus, device) as (mailbox,):
+            mailbox.post(DeviceCommand(w=0, stop=True))
+            await command(mailbox)
+        assert plant.devices["D1"].w_order is None
+
+
+@pytest.mark.parametrize("family", ["", "legacy-models", "float-models"])
+@on_loop
+async def test_registers_full_of_garbage_never_end_the_link(family):
+    generator = random.Random(family)
+    curve = ((0.9, 4000), (1.1, 0))
+    functions = Functions(curve, Droop(60, 0.1, 0.05), curve, 0.9, ((0, 0), (5000, 100)))
+    device = make_device(kind="storage", revert_s=30, revert_w=0, lost_after=1)
+    async with bench(device, faults=[family], period=0.002) as battery:
+        registers = battery.unit.registers
+        headers = {f.offset for name, f in registers.fields.items() if name[-3:] == ".ID"}
+        for _ in range(60):
+            for _ in range(150):
+                at = 2 * generator.randrange(2, len(registers.data) // 2)
+                word = generator.choice([0, 1, 9, 0x7FFF, 0x8000, 0xFFFF, 0xFFF7, 300])
+                if not {at, at - 2} & headers or generator.random() < 0.05:
+                    registers.data[at : at + 2] = word.to_bytes(2)
+            battery.unit.store = lambda *_: None
+            battery.unit._measure = battery.unit._follow = lambda: None
+            battery.mailbox.post(
+                DeviceCommand(
+                    on=generator.choice([None, True, False]),
+                    w=generator.choice([None, 0, -9999, 5000]),
+                    var=generator.choice([None, 0, -4000]),
+                    functions=generator.choice([None, functions]),
+                )
+            )
+            await asyncio.sleep(0.005)
+            reading = battery.mailbox.state.reading
+            assert all(math.isfinite(v) for v in astuple(reading) if isinstance(v, float))
+            if generator.random() < 0.3:
+                battery.mailbox.on_command.__self__._driver.on_lost()
+        del battery.unit.store, battery.unit._measure, battery.unit._follow
+        battery.unit.reboot()
+        await command(battery.mailbox, on=True, w=-2000)
+        await until(lambda: battery.simulated.w == near(-2000))

@@ -57,12 +57,12 @@ async def test_a_dead_unit_gets_few_turns_and_short_ones(wire):
 
 @on_loop
 async def test_a_late_reply_does_not_answer_the_next_request(wire, monkeypatch):
-    monkeypatch.setattr(modbus_wire, "LATE_S", 0.25)
+    monkeypatch.setattr(modbus_wire, "LATE_S", 0.35)
     mapped = {"protocol": "modbus", "point_map": load_point_map("meter", ".")}
     device = make_device("M", "pv", timeout_s=0.2, lost_after=2, **mapped, **wire)
     async with bench(device) as meter:
         meter.faults.add("late")
-        await until(lambda: not meter.mailbox.state.online)
+        await until(lambda: not meter.mailbox.state.online)  # or it would seem to answer each retry
 
 
 def test_a_reply_is_found_behind_noise_and_another_units_frame():
