@@ -4,6 +4,7 @@ import ctypes
 import secrets
 import socket
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from importlib.metadata import version
 
 from adapters.iec61850 import _library as c
@@ -12,8 +13,10 @@ from adapters.iec61850._model import Model
 from adapters.iec61850.services import Client, Services
 from models.ied import Ied, Scalar
 
-ACCESS_POINTS = 16
-PER_ACCESS_POINT = 5  # compiled into the library
+ACCESS_POINTS = 18
+_SLOTS = 5  # of an access point: compiled into the library
+PER_ACCESS_POINT = _SLOTS - 1  # for clients; see `send_reports`
+_KNOCK = bytes.fromhex("0300000b06e00000000100")  # a transport connection request
 _EDITIONS = {"1": 0, "2": 1, "2.1": 2}
 _REPORT_BUFFER = 256 * 1024  # bytes a buffered block; an unbuffered one has a quarter
 _PASSWORD = 1
@@ -60,6 +63,7 @@ class Core:
             self._alone.append(c.ListItem(item.data, None))
             following = item.next
         assert len(self._alone) == ACCESS_POINTS
+        self._knockers = [self.connect(number, Client("", 0)) for number in range(ACCESS_POINTS)]
 
     def connect(self, access_point: int, client: Client) -> socket.socket:
         """An inner connection for a client. Raises `OSError` if the library does not take it."""
@@ -102,8 +106,19 @@ class Core:
                 self.pump(access_point)
 
     def advance(self) -> None:
-        """Runs the control state machines and sends the reports that are due."""
+        """Runs the control state machines, and queues the reports that are due."""
         self._lib.IedServer_performPeriodicTasks(self._server)
+
+    def send_reports(self, access_point: int) -> None:
+        """The library sends them only as it looks for requests, and waits if it finds none.
+
+        So a connection of our own makes the cheapest request that there is.
+        """
+        knocker = self._knockers[access_point]
+        knocker.send(_KNOCK)
+        self.pump(access_point)
+        with suppress(BlockingIOError):
+            knocker.recv(4096)
 
     def update(self, values: Mapping[str, Scalar]) -> None:
         self._model.update(self._server, values)
@@ -138,7 +153,7 @@ def _create(model: Model, ied: Ied) -> int:
     lib = c.library()
     config = lib.IedServerConfig_create()
     lib.IedServerConfig_setEdition(config, _EDITIONS[ied.edition])
-    lib.IedServerConfig_setMaxMmsConnections(config, PER_ACCESS_POINT)
+    lib.IedServerConfig_setMaxMmsConnections(config, _SLOTS)
     lib.IedServerConfig_setReportBufferSize(config, _REPORT_BUFFER)
     lib.IedServerConfig_setReportBufferSizeForURCBs(config, _REPORT_BUFFER // 4)
     lib.IedServerConfig_enableFileService(config, False)

@@ -40,7 +40,7 @@ class Door:
             waiting = [v for v in seated if v.client.identity is None]
             _of_the_busiest_host(waiting).close("it did not associate, and its place is needed")
         load = Counter(v.access_point for v in self.visitors)
-        return min(range(ACCESS_POINTS), key=lambda access_point: load[access_point])
+        return next(number for number in range(ACCESS_POINTS) if load[number] < PER_ACCESS_POINT)
 
     def associated(self) -> None:
         """In a full house the idlest of the lowest role leaves, which may be the newcomer."""

@@ -37,7 +37,7 @@ class Server:
 
     def update(self, values: Mapping[str, Scalar]) -> None:
         self._core.update(values)
-        self._core.advance()
+        self._report()
 
     def readmit(self, tls: ssl.SSLContext | None) -> None:
         """Ends every association, so that each client is judged again by what holds now."""
@@ -56,10 +56,16 @@ class Server:
             while True:
                 await asyncio.sleep(_TICK_S if door.visitors else _IDLE_TICK_S)
                 self._core.sweep()
-                self._core.advance()
+                self._report()
         finally:
             server.close()
             self.readmit(door.tls)
+
+    def _report(self) -> None:
+        self._core.advance()
+        for access_point in {visitor.access_point for visitor in self._door.visitors}:
+            if access_point is not None:
+                self._core.send_reports(access_point)
 
     def _wake(self) -> None:
         self._core.advance()

@@ -154,7 +154,7 @@ def _share(memory: Memory, axis: Axis, i: int) -> str:
     assert plan
     group, value, active = fleet.group, plan.expected[i] - tracking.offset[i], axis is memory.w
     if np.isclose(value, tracking.ceiling[i]) or np.isclose(value, tracking.floor[i]):
-        return "at what it was seen to reach; the others take up the rest"
+        return "at all that it has been seen to reach"
     at_high, at_low = np.isclose(value, plan.high[i]), np.isclose(value, plan.low[i])
     if active and fleet.battery[i] and not value:
         return "at a limit of its state of charge" if at_high or at_low else "resting: not needed"

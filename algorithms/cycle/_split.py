@@ -176,8 +176,9 @@ class Split:
         natural = (up & self.fleet.renewable | down & self.fleet.load) & (
             self.ratings is self.fleet.w
         )
-        patient = self.now - tracking.bounded_since < PATIENCE_S
-        owing = (up | down) & (~natural | patient & (tracking.bounded_since < np.inf))
+        owing = (up | down) & (~natural | (self.now - tracking.bounded_since < PATIENCE_S))
+        if (tracking.bounded_since[up | down] == np.inf).all():
+            extra = np.zeros_like(extra)  # none has missed a command yet: its fair share will tell
         if owing.any():
             fair = sharing.share(
                 total, np.where(movable, room.low, shares), np.where(movable, room.high, shares)

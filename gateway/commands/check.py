@@ -3,9 +3,10 @@
 import argparse
 import json
 import sys
+from collections.abc import Iterator
 
 from models.device import Device, Span
-from models.faults import InputError
+from models.faults import Fault, InputError
 from models.group import Quantity
 from models.site import Site
 
@@ -20,7 +21,8 @@ def run(arguments: argparse.Namespace) -> None:
     from scl import survey
 
     found = survey(arguments.scl, arguments.ied)
-    if arguments.json and not found.errors:
+    errors = [*found.errors, *(fault for site in found.sites for fault in _start_up_faults(site))]
+    if arguments.json and not errors:
         warnings = [str(warning) for warning in found.warnings]
         print(
             json.dumps({"ieds": list(map(_summary, found.sites)), "warnings": warnings}, indent=2)
@@ -31,8 +33,20 @@ def run(arguments: argparse.Namespace) -> None:
             _show(site)
     for warning in found.warnings:
         print(f"gateway: warning: {warning}", file=sys.stderr)
-    if found.errors:
-        raise InputError(*found.errors)
+    if errors:
+        raise InputError(*errors)
+
+
+def _start_up_faults(site: Site) -> Iterator[Fault]:
+    """What the gateway checks beyond the file's own rules: signals, forecasts and schedules."""
+    from gateway.timetables import Timetables
+    from hil.udp import layouts
+
+    for prepare in (layouts, Timetables):
+        try:
+            prepare(site)
+        except InputError as error:
+            yield from error.faults
 
 
 def _summary(site: Site) -> dict[str, object]:
