@@ -1,8 +1,9 @@
 """Whether the feeder and market layers fit the site's groups."""
 
+import os
 from collections.abc import Sequence
 
-from models.device import Kind
+from models.device import Device, Kind
 from models.faults import Findings
 from models.group import Group
 from models.planning import FeederLayer, MarketLayer
@@ -24,6 +25,14 @@ def check_layers(
     for market in markets[1:]:
         findings.error(market.line, "there is a second MarketLayer", "remove one")
 
+    files = [(layer.feeder_file, layer.line) for layer in feeders]
+    files += [(path, m.line) for m in markets for path in (m.prices_file, m.grid.lines_file)]
+    files += [(layer.profile_file, layer.line) for layer in feeders]
+    files += [(market.profile_file, market.line) for market in markets]
+    for path, line in files:
+        if path and not os.path.exists(path):
+            findings.warn(line, f"{path} is not there", "the layer makes no plan until it is")
+
     planned = [(entry.group, entry.line) for layer in feeders for entry in layer.groups]
     planned += [(member.group, member.line) for member in members if member.group]
     for index, (name, line) in enumerate(planned):
@@ -34,6 +43,9 @@ def check_layers(
         elif odd := next((d for d in by_name[name].devices if d.kind in _UNPLANNED), None):
             cause = f"group {quoted(name)} holds the {odd.kind} {quoted(odd.name)}"
             findings.error(line, f"{cause}, which no layer plans", "move it to another group")
+        elif odd := next((d for d in by_name[name].devices if _lacks_capacity(d)), None):
+            cause = f"storage {quoted(odd.name)} is planned, and has no capacity_kwh"
+            findings.error(line, cause, "give it one")
 
     traded: set[str] = set()
     for member in members:
@@ -55,3 +67,7 @@ def check_layers(
         if layer.head_w is None and not layer.profile_file and layer.name not in traded:
             remedy = "give head_kw or a profile_file, or make it a MarketMember"
             findings.error(layer.line, f"{quoted(layer.name)} has no target", remedy)
+
+
+def _lacks_capacity(device: Device) -> bool:
+    return device.kind is Kind.STORAGE and not device.capacity_wh

@@ -12,6 +12,7 @@ from models.ied import Ied
 from models.link import Protocol
 from models.site import Site
 from scl._files import FilePath
+from scl._layers import check_layers
 from scl._members import check_members, check_settings, with_point_maps
 from scl._settings import Builder, with_paths
 from scl._spelling import listed, nearest, quoted
@@ -117,6 +118,7 @@ def site_of(
     for group in groups:
         builder.check(group)
     check_members(groups, findings)
+    check_layers(settings.feeder_layers, settings.market_layers, groups, findings)
     ied = read_ied(document, element, findings)
     if not ied.devices:
         findings.error(ied.line, f"IED {quoted(ied.name)} has no logical device that can be served")

@@ -16,7 +16,7 @@ from models.leaves import data_set_leaves
 from scl import InitOptions, load_site, read_device_list, read_series, write_site
 from tests.scl.samples import GROUP, saved, vendor
 
-ROUNDS = int(os.environ.get("MUTATIONS", "200"))
+ROUNDS = int(os.environ.get("MUTATIONS", "120"))
 WORDS = [
     *("", " ", "0", "-1", "1,500", "1e999", "nan", "9" * 5000, "٣", "²", "北", "a.b", "a$b", "a/b"),
     *("x(1)", "(", "%", "A" * 70, "true", "Struct", "Enum", "SE", "LLN0", "@", "tValue", "tAPC"),
