@@ -1,12 +1,14 @@
 """A running gateway's groups, as a small SCADA sees them over MMS."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 from adapters.iec61850.client import Connection, MmsError
 from adapters.iec61850.services import AddCause
 from models import quality
 from models.binding import Input, Output, Scaling
+from models.device import Span
 from models.ied import Scalar
 from scl.model import CONTROLS, OUTPUTS
 
@@ -25,15 +27,15 @@ class Shown:
 
 
 class RemoteGroup:
-    """The nodes of one logical device. It knows the first of each class."""
+    """The nodes of one logical device. Of each class it knows the nearest to `node`."""
 
-    def __init__(self, connection: Connection, name: str, originator: str) -> None:
+    def __init__(self, connection: Connection, name: str, originator: str, node: str = "") -> None:
         self.name, self._connection, self._originator = name, connection, originator
         self._fc = connection.attributes(name)
         self._inputs: dict[Input, str] = {}
         self._outputs: dict[Output, str] = {}
         self._scalings: dict[str, Scaling] = {}
-        for reference in sorted(self._fc):
+        for reference in sorted(self._fc, key=lambda r: (_distance(r, node), r)):
             found = re.fullmatch(r".*/\w*?([A-Z]{4})\d+\.(\w+)", reference)
             if not found or (reference.endswith("Pct") and found[2] != "SocPct"):
                 continue
@@ -48,6 +50,25 @@ class RemoteGroup:
     def is_commanded(self) -> bool:
         return bool(self._inputs)
 
+    @property
+    def constraints(self) -> Mapping[str, str]:
+        return self._fc
+
+    def takes(self, role: Input) -> bool:
+        by_state = role in (Input.START, Input.STOP) and Input.OPERATING_STATE in self._inputs
+        return role in self._inputs or by_state
+
+    def source(self, output: Output) -> tuple[str, str, Scaling] | None:
+        """The leaves of an output's value and of its quality, if it has one; and its scaling."""
+        reference = self._outputs.get(output, "")
+        path = next((path for path in _CARRIERS if self._has(reference, path)), None)
+        if path is None:
+            return None
+        scaling = self._scaling(reference, path)
+        if reference.endswith("Pct"):
+            scaling = replace(scaling, base=Span(0, 1))
+        return f"{reference}.{path}", f"{reference}.q" * self._has(reference, "q"), scaling
+
     def read(self, output: Output) -> Shown:
         reference = self._outputs.get(output, "")
         path = next((path for path in _CARRIERS if self._has(reference, path)), None)
@@ -59,7 +80,13 @@ class RemoteGroup:
         return Shown(self._scaling(reference, path).from_raw(raw), bool(bits & 1))
 
     def command(
-        self, role: Input, value: float = 1, *, test: bool = False, category: int = 2
+        self,
+        role: Input,
+        value: float = 1,
+        *,
+        test: bool = False,
+        category: int = 2,
+        wait_s: float = 30.0,
     ) -> AddCause | None:
         """Returns the cause of a negative termination. A refusal raises `RefusedError`."""
         given: bool | float = True
@@ -79,7 +106,12 @@ class RemoteGroup:
                 self._write(reference, path, given)
                 return None
         return self._connection.operate(
-            reference, given, originator=self._originator, category=category, test=test
+            reference,
+            given,
+            originator=self._originator,
+            category=category,
+            test=test,
+            wait_s=wait_s,
         )
 
     def command_between(self, role: Input, value: float, start: float, end: float) -> str:
@@ -136,6 +168,15 @@ class RemoteGroup:
                 offset = self._number(reference, "sVC.offset")
             self._scalings[key] = Scaling(factor * unit, offset * unit)
         return self._scalings[key]
+
+
+def _distance(reference: str, node: str) -> tuple[bool, bool]:
+    """Whether its node's prefix and its instance differ from those of `node`."""
+    own, other = (
+        re.fullmatch(r"(\w*?)[A-Z]{4}(\d+)", name)
+        for name in (reference.partition("/")[2].partition(".")[0], node)
+    )
+    return (own[1] != other[1], own[2] != other[2]) if own and other else (False, False)
 
 
 def remote_groups(connection: Connection, originator: str) -> list[RemoteGroup]:

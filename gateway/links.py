@@ -9,7 +9,9 @@ from collections.abc import Callable, Collection, Mapping
 
 from adapters.goose import GooseDevice, Supervision
 from adapters.mailbox import Connection, Mailbox
+from gateway.children import GooseChild
 from hil.udp import UdpLink, layouts
+from models.device import Kind
 from models.link import Protocol
 from models.signals import Signal
 from models.site import Site
@@ -21,6 +23,7 @@ _ADAPTERS = {
     Protocol.SUNSPEC: "adapters.modbus",
     Protocol.MODBUS: "adapters.modbus",
     Protocol.DNP3: "adapters.dnp3",
+    Protocol.MMS: "gateway.children",
 }
 
 
@@ -49,7 +52,7 @@ class Links:
                 hil_socket, layouts(site), self._served[Protocol.UDP], on_group_signal
             )
             self._connections.append(self.udp)
-        self._goose: dict[Supervision, list[GooseDevice]] = {}
+        self._goose: dict[Supervision, list[GooseDevice | GooseChild]] = {}
 
     def attach_goose(self, supervisions: Collection[Supervision]) -> None:
         feeding: dict[str, list[Supervision]] = defaultdict(list)
@@ -57,7 +60,8 @@ class Links:
             for owner in supervision.subscription.devices:
                 feeding[owner].append(supervision)
         for mailbox in self._served[Protocol.GOOSE]:
-            device = GooseDevice(mailbox, feeding[mailbox.device.name])
+            kind = GooseChild if mailbox.device.kind is Kind.GATEWAY else GooseDevice
+            device = kind(mailbox, feeding[mailbox.device.name])
             for supervision in feeding[mailbox.device.name]:
                 self._goose.setdefault(supervision, []).append(device)
 

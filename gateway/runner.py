@@ -67,6 +67,8 @@ class Runner:
         return all(mailbox.state.online or mailbox.state.fault for mailbox in self.mailboxes)
 
     def range_of(self, target: Target | None) -> Span:
+        if target is Target.PRICE:
+            return self.group.transformer.price_range
         return self.nameplate[Quantity.VAR if target is Target.VAR else Quantity.W]
 
     def take(self, orders: Orders) -> None:
@@ -95,7 +97,7 @@ class Runner:
             if not self.has_heard_all and now - self.started_at < _RESUME_WITHIN_S:
                 return []
             self._resuming = False
-        self.commanded |= bool(orders.set_points or orders.stopped)
+        self.commanded |= orders.stopped or any(t is not Target.PRICE for t, _ in orders.set_points)
         self._status = None
         try:
             snapshot = Snapshot(orders, self._states(now), self._period_s, self.forecasts)

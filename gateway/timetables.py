@@ -1,4 +1,4 @@
-"""A group's forecast and schedule files, read again whenever they change."""
+"""A group's forecast, schedule and price files, read again whenever they change."""
 
 import asyncio
 import logging
@@ -27,7 +27,7 @@ _Columns = Callable[[Group, Series, Findings], dict[str, str]]
 
 
 class _File:
-    """Values are in kW or kvar. `columns` gives the heading of each key."""
+    """Values are in kW or kvar, but for a price. `columns` gives the heading of each key."""
 
     def __init__(self, path: str, group: Group, zone: str, columns: _Columns) -> None:
         self._path, self._group, self._zone, self._columns = path, group, zone, columns
@@ -38,7 +38,8 @@ class _File:
     def at(self, now: float) -> dict[str, float]:
         series, columns = self._content
         values = {key: series.at(heading, now) for key, heading in columns.items()}
-        return {key: value * 1e3 for key, value in values.items() if value is not None}
+        scale = 1.0 if self._columns is _price_columns else 1e3
+        return {key: value * scale for key, value in values.items() if value is not None}
 
     def refresh(self) -> None:
         if (stamp := self._modified()) != self._stamp:
@@ -87,21 +88,30 @@ class Timetables:
             for g in site.groups
             if g.schedule_file
         }
+        self._prices = {
+            g.name: _File(g.transformer.price_file, g, zone, _price_columns)
+            for g in site.groups
+            if g.transformer.price_file
+        }
 
     def forecasts(self, group: str, now: float) -> dict[str, float]:
         file = self._forecasts.get(group)
         return {name: abs(w) for name, w in file.at(now).items()} if file else {}
 
     def scheduled(self, group: str, now: float) -> dict[Target, float]:
-        file = self._schedules.get(group)
-        return {Target(key): value for key, value in file.at(now).items()} if file else {}
+        files = filter(None, (self._schedules.get(group), self._prices.get(group)))
+        return {Target(key): value for file in files for key, value in file.at(now).items()}
 
     def problems(self, group: str) -> list[str]:
-        files = (self._forecasts.get(group), self._schedules.get(group))
+        files = (kind.get(group) for kind in (self._forecasts, self._schedules, self._prices))
         return [file.fault for file in files if file and file.fault]
 
     async def follow(self) -> None:
-        while files := [*self._forecasts.values(), *self._schedules.values()]:
+        while files := [
+            *self._forecasts.values(),
+            *self._schedules.values(),
+            *self._prices.values(),
+        ]:
             await asyncio.sleep(_LOOK_EVERY_S)
             for file in files:
                 await asyncio.to_thread(file.refresh)
@@ -110,6 +120,14 @@ class Timetables:
 def _forecast_columns(group: Group, series: Series, _: Findings) -> dict[str, str]:
     found = {d.name: series.find(d.name, f"{d.name} kw") for d in group.devices}
     return {name: heading for name, heading in found.items() if heading}
+
+
+def _price_columns(_: Group, series: Series, findings: Findings) -> dict[str, str]:
+    only = next(iter(series.columns)) if len(series.columns) == 1 else None
+    if heading := series.find("price") or only:
+        return {Target.PRICE: heading}
+    findings.error(0, "it has no price column", "name one price")
+    return {}
 
 
 def _schedule_columns(group: Group, series: Series, findings: Findings) -> dict[str, str]:

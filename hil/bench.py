@@ -22,7 +22,6 @@ class Bench:
         self.memory = Memory.blank(group)
         self.orders = Orders()
         self.forecasts: Mapping[str, float] = {}
-        self.price: float | None = None
         self.now = 0.0
         self.commands: dict[str, DeviceCommand] = {}  # the newest of each device
         self.changed: dict[str, DeviceCommand] = {}  # in the last cycle
@@ -39,7 +38,7 @@ class Bench:
     def run(self, cycles: int = 1) -> None:
         for _ in range(cycles):
             states = [self.states[device.name] for device in self.group.devices]
-            snapshot = Snapshot(self.orders, states, self.period_s, self.forecasts, self.price)
+            snapshot = Snapshot(self.orders, states, self.period_s, self.forecasts)
             self.changed, self.memory = decide(self.group, snapshot, self.memory, self.now)
             self.commands |= self.changed
             for name, command in self.commands.items():

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from algorithms.cycle import Memory, Snapshot, decide, report
 from algorithms.orders import applied
 from hil.bench import Bench
+from models.binding import Measure
+from models.child import BATTERY, child_reading
 from models.device import Device, Kind
 from models.feedback import Feedback
 from models.group import Group, Quantity
@@ -30,7 +32,7 @@ class Tier:
             members.append(
                 Device(child.group.name, Kind.GATEWAY, rated_w=max(span.high, -span.low))
             )
-        self.group = Group(name, tuple(members), feedback=feedback)
+        self.group: Group = Group(name, tuple(members), feedback=feedback)
         self.children = {child.group.name: child for child in children}
         self.memory, self.orders, self.now = Memory.blank(self.group), Orders(), 0.0
         self.other_w = 0.0  # what the meter sees beside the children, with the generator sign
@@ -66,12 +68,13 @@ class Tier:
     def _heard(self, status: GroupStatus, last: DeviceState) -> DeviceState:
         if status.w.validity is Validity.INVALID:
             return DeviceState(last.reading, False, "its total is invalid")
-        reading = Reading(
-            self.now,
-            status.w.measured,
-            w_range=status.w.range,
-            w_step=2 * abs(status.w.shortfall),
-            battery=status.battery,
-            questionable=status.w.validity is not Validity.GOOD,
-        )
-        return DeviceState(reading, True)
+        values = {
+            Measure.W: status.w.measured,
+            Measure.W_LOW: status.w.range.low,
+            Measure.AVAILABLE_W: status.w.range.high,
+            Measure.W_SHORTFALL: status.w.shortfall,
+        }
+        if status.battery:
+            values |= {measure: getattr(status.battery, name) for measure, name in BATTERY.items()}
+        questionable = status.w.validity is not Validity.GOOD
+        return DeviceState(child_reading(self.now, values, questionable), True)

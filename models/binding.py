@@ -43,6 +43,8 @@ class Input(Enum):
     RELEASE_W = auto()
     RELEASE_VAR = auto()
     RELEASE_W_LIMIT = auto()
+    PRICE = auto()
+    RELEASE_PRICE = auto()
 
     @property
     def target(self) -> Target | None:
@@ -51,7 +53,7 @@ class Input(Enum):
 
     @property
     def is_analogue(self) -> bool:
-        return self in (Input.W, Input.VAR, Input.W_LIMIT)
+        return self in (Input.W, Input.VAR, Input.W_LIMIT, Input.PRICE)
 
     def command(self, value: float, source: Source, who: str) -> Command | None:
         """`None` if the value asks for nothing, as `false` does."""
@@ -76,6 +78,19 @@ class Measure(Enum):
     ON = auto()
     SOC = auto()
     AVAILABLE_W = auto()
+    # Of a child gateway
+    W_LOW = auto()
+    VAR_LOW = auto()
+    VAR_HIGH = auto()
+    W_SHORTFALL = auto()
+    VAR_SHORTFALL = auto()
+    VB_BASELINE = auto()
+    VB_W_LOW = auto()
+    VB_W_HIGH = auto()
+    VB_WH_LOW = auto()
+    VB_WH_HIGH = auto()
+    VB_WH = auto()
+    VB_DISSIPATION = auto()
 
 
 class Output(Enum):
@@ -107,6 +122,19 @@ class Output(Enum):
     RATED_VAR_LOW = auto()
     RATED_VAR_HIGH = auto()
     HEALTH = auto()
+    VB_BASELINE = auto()
+    VB_W_LOW = auto()
+    VB_W_HIGH = auto()
+    VB_WH_LOW = auto()
+    VB_WH_HIGH = auto()
+    VB_WH = auto()
+    VB_DISSIPATION = auto()
+    VB_SOC = auto()
+    LOADING = auto()
+    MARKET_PRICE = auto()
+    LOCAL_PRICE = auto()
+    W_RELEASED = auto()
+    VAR_RELEASED = auto()
 
 
 @dataclass(frozen=True, slots=True)

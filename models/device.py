@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Annotated
 
-from models.link import Link
+from models.link import Link, Protocol
 from models.setting import Setting
 from models.thermal import Thermostat
 
@@ -148,6 +148,8 @@ class Device:
             found.append("soc_min: it is not below soc_max; lower it")
         if self.is_switched and self.kind in (Kind.STORAGE, Kind.STATCOM, Kind.GATEWAY):
             found.append(f"control: a {self.kind} works in two directions; make it continuous")
+        if self.link.protocol is Protocol.MMS and self.kind not in (Kind.GATEWAY, Kind.METER):
+            found.append("protocol: mms reaches a DRCC or an MMXU; make the kind gateway or meter")
         if self.thermostat != Thermostat() and not (self.kind.is_thermostatic and self.is_switched):
             found.append(
                 "kind: only a switched air_conditioner or water_heater has thermal settings; "

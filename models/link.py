@@ -32,7 +32,7 @@ class Parity(StrEnum):
 
 _MODBUS = (Protocol.SUNSPEC, Protocol.MODBUS)
 _PORTS = {Protocol.SUNSPEC: 502, Protocol.MODBUS: 502, Protocol.DNP3: 20000, Protocol.MMS: 102}
-_DNP3_TLS_PORT = 19999
+_TLS_PORTS = {Protocol.DNP3: 19999, Protocol.MMS: 3782}
 _DNP3_OUTSTATION = 1024
 
 
@@ -123,8 +123,8 @@ class Link:
     @property
     def endpoint(self) -> Endpoint:
         """The address, with the protocol's usual port if it names none. May raise `ValueError`."""
-        secure = self.protocol is Protocol.DNP3 and self.tls_ca
-        return Endpoint.parse(self.address, _DNP3_TLS_PORT if secure else _PORTS.get(self.protocol))
+        ports = _PORTS | _TLS_PORTS if self.tls_ca else _PORTS
+        return Endpoint.parse(self.address, ports.get(self.protocol))
 
     @property
     def points(self) -> PointMap | None:
@@ -191,6 +191,8 @@ class Link:
         files = {"tls_ca": self.tls_ca, "tls_cert": self.tls_cert, "tls_key": self.tls_key}
         if not (any(files.values()) or self.tls_name):
             return []
-        if self.protocol is not Protocol.DNP3:
-            return [f"tls_ca: TLS is for dnp3, not {self.protocol}; leave the tls columns empty"]
+        if self.protocol not in _TLS_PORTS:
+            return [f"tls_ca: TLS is for dnp3 and mms, not {self.protocol}; leave tls_* empty"]
+        if self.protocol is Protocol.MMS and self.tls_name:
+            return ["tls_name: mms trusts any certificate that tls_ca signed; leave it empty"]
         return [f"{name}: TLS needs it; name a PEM file" for name in files if not files[name]]

@@ -22,6 +22,7 @@ class Target(StrEnum):
     W = "w"
     VAR = "var"
     W_LIMIT = "w_limit"
+    PRICE = "price"  # the market's: it moves no device by itself
 
 
 class Verb(StrEnum):
@@ -42,6 +43,8 @@ class Command:
     def __str__(self) -> str:
         if self.target is None:
             return str(self.verb)
+        if self.target is Target.PRICE:
+            return f"set the price to {self.value:g}" if self.verb is Verb.SET else "release price"
         name = {Target.W: "P", Target.VAR: "Q", Target.W_LIMIT: "the P limit"}[self.target]
         if self.verb is Verb.RELEASE:
             return f"release {name}"

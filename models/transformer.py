@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+from models.device import Span
 from models.setting import Setting
 
 __all__ = ["Transformer"]
@@ -15,6 +16,12 @@ class Transformer:
     price_base: Annotated[float | None, Setting("price_base", 1, 1e-9, 1e12)] = None
     price_file: Annotated[str, Setting("price_file")] = ""
     price_period_s: Annotated[float, Setting("price_period_s", 1, 0.1, 86400)] = 300.0
+
+    @property
+    def price_range(self) -> Span:
+        """Wide enough for any market's spikes, but not for a price in the wrong unit."""
+        most = 500 * (self.price_base or 0.0)
+        return Span(-most, most)
 
     def problems(self) -> list[str]:
         if self.price_base is None and self.price_file:

@@ -8,7 +8,7 @@ import numpy as np
 from algorithms.arrays import Floats, or_else, steady
 from algorithms.cycle import _capability as capability
 from algorithms.cycle._batteries import proportional
-from algorithms.cycle._children import reported
+from algorithms.cycle._children import children, reported
 from algorithms.cycle._functions import native_functions, response
 from algorithms.cycle._memory import Axis, Memory
 from algorithms.cycle._metering import Meter, Metering, loading
@@ -44,7 +44,9 @@ def decide(
     if not stopped:
         functions = native_functions(fleet, seen, ~np.isnan(w.aim), cycle.basis(w), var.aim)
     loaded = cycle.loading()
-    pricing = priced(memory.pricing, group.transformer, snapshot.price, loaded, cycle.elapsed_s)
+    given = snapshot.orders.in_force(Target.PRICE)
+    market = given.value if given else None
+    pricing = priced(memory.pricing, group.transformer, market, loaded, cycle.elapsed_s)
     return _changed_commands(memory, sent, functions, pricing.price), replace(
         memory,
         w=cycle.remembered(cycle.w, w, Quantity.W),
@@ -129,6 +131,7 @@ class _Cycle:
             aim = np.where(ratings.continuous & fleet.stops, 0.0, np.nan)
             expected = np.where(fleet.stops & self.seen.online, 0.0, split.output)
             plans.append(replace(split.idle(switches), aim=aim, expected=expected))
+        off &= ~children(fleet)  # a child stops by itself, and its loads may run on
         return plans[0], plans[1], np.where(off & fleet.stops, 0.0, np.nan), switches
 
     def basis(self, w: Plan) -> Floats:

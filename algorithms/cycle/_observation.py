@@ -18,7 +18,6 @@ class Snapshot:
     devices: Sequence[DeviceState]  # in the group's order
     period_s: float = 1.0
     forecasts: Mapping[str, float] = field(default_factory=dict)  # W by device name, magnitudes
-    price: float | None = None  # the market's
 
 
 @dataclass(frozen=True, slots=True)

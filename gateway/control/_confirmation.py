@@ -54,6 +54,8 @@ def confirmation(runner: Runner, command: Command, timeout_s: float) -> asyncio.
 
 def _concerns(command: Command, mailbox: Mailbox) -> bool:
     device = mailbox.device
+    if command.target is Target.PRICE:
+        return mailbox.command is not None and mailbox.command.price is not None
     if command.target is not None:
         return bool(device.var_span if command.target is Target.VAR else device.w_span)
     if command.verb is Verb.STOP and device.kind.is_load:

@@ -13,7 +13,7 @@ from gateway.control.modes import Modes
 from gateway.runner import Runner
 from gateway.state import Event, Store
 from models.group import OnSilence
-from models.orders import Command, Orders, Refusal, Source, Verb
+from models.orders import Command, Orders, Refusal, Source, Target, Verb
 
 __all__ = ["Desk", "Receipt", "ended"]
 
@@ -182,7 +182,7 @@ class Desk:
 
     def _act(self, runner: Runner, command: Command, cycle: bool = True) -> Refusal | None:
         group = runner.group.name
-        if command.source <= Source.GOOSE:
+        if command.source <= Source.GOOSE and command.target is not Target.PRICE:
             self.heard(group)
         if refused := self.check(group, command):
             self.refuse(group, command, refused)

@@ -16,7 +16,7 @@ from gateway.control.settings import Settings
 from gateway.state import Event
 from models.access import Identity, Role
 from models.binding import ControlPoint, Input, Point
-from models.orders import Command, Refusal, Source, Verb
+from models.orders import Command, Refusal, Source, Target, Verb
 from models.site import Site
 
 __all__ = ["MmsServices"]
@@ -111,7 +111,7 @@ class MmsServices:
     def write(self, request: Request) -> AddCause | None:
         group, action = self._judge(request)
         if isinstance(action, Command):
-            self._commanded_from[group] = request.client.host
+            self._note_sender(group, action, request)
             return _CAUSES[self._desk.submit_and_wait(group, action)]
         return _CAUSES[self._settle(group, request, action)]
 
@@ -119,8 +119,12 @@ class MmsServices:
         group, action = self._judge(request)
         if not isinstance(action, Command):
             return ended(self._settle(group, request, action))
-        self._commanded_from[group] = request.client.host
+        self._note_sender(group, action, request)
         return self._desk.submit(group, action, self._controls[request.reference][1].timeout_s)
+
+    def _note_sender(self, group: str, command: Command, request: Request) -> None:
+        if command.target is not Target.PRICE:  # a price server is not the commanding side
+            self._commanded_from[group] = request.client.host
 
     def _refusal(self, group: str, action: _Action) -> Refusal | None:
         if isinstance(action, Command):

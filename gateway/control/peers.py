@@ -7,7 +7,7 @@ from adapters.goose import Supervision
 from gateway.control.desk import Desk
 from gateway.control.modes import Modes
 from models.binding import Input
-from models.orders import Command, Source, Verb
+from models.orders import Command, Source, Target, Verb
 from models.signals import Carries, Signal
 
 __all__ = ["Peers"]
@@ -36,7 +36,8 @@ class Peers:
         self._offer(signal.group, "the simulator", values)
 
     def _offer(self, group: str, who: str, values: Mapping[Input, float]) -> None:
-        self._desk.heard(group)
+        if any(role.target is not Target.PRICE for role in values):
+            self._desk.heard(group)
         commands: list[Command] = []
         stopping = False
         for role, value in values.items():
@@ -51,5 +52,9 @@ class Peers:
             wanted = stop or role.is_analogue or (not first and self._modes.takes(group, role))
             if command and wanted:
                 commands.append(command)
+                if command.verb is Verb.RELEASE and command.target:
+                    released = Input[command.target.name]
+                    if released not in values:  # so that the same value counts when it is back
+                        self._last.pop((group, who, released), None)
         if commands := [c for c in commands if not (stopping and c.verb is Verb.START)]:
             self._desk.tell(group, *commands)

@@ -7,7 +7,8 @@ from adapters.mailbox import Mailbox
 from gateway.image._image import Image
 from models import quality
 from models.binding import Output, Point
-from models.device import Span
+from models.child import BATTERY, SHOWN_AS
+from models.device import Kind, Span
 from models.group import Quantity
 from models.link import Protocol
 from models.orders import Orders, Target
@@ -51,6 +52,8 @@ def show_group(
         Output.RATED_VAR_LOW: nameplate[Quantity.VAR].low,
         Output.RATED_VAR_HIGH: nameplate[Quantity.VAR].high,
         Output.HEALTH: health,
+        Output.W_RELEASED: not w,
+        Output.VAR_RELEASED: not var,
     }
     shown: Shown = {output: (value, quality.GOOD) for output, value in known.items()}
     _show(image, outputs, (shown | _measured(status)) if status else shown)
@@ -64,14 +67,17 @@ def show_commands(image: Image, outputs: Outputs, mailbox: Mailbox) -> None:
     values: dict[Output, float | None] = {Output.W_SET: w, Output.VAR_SET: var}
     if mailbox.command and on is not None:
         values |= {Output.STARTED: on, Output.STOPPED: not on}
+    if mailbox.command:
+        values |= {Output.W_RELEASED: w is None, Output.VAR_RELEASED: var is None}
     # A subscriber ignores an invalid value, so a released device is told its natural one.
+    cannot_release = device.link.protocol is Protocol.GOOSE and device.kind is not Kind.GATEWAY
     span = device.w_span
     natural = {Output.W_SET: 0.0 if span.low and span.high else span.low + span.high}
     for output, point in outputs:
         if output in values:
             value = values[output]
             was_given = image.values.get(f"{point.reference}.q") == quality.GOOD
-            if value is None and was_given and device.link.protocol is Protocol.GOOSE:
+            if value is None and was_given and cannot_release:
                 value = natural.get(output, 0.0)
             image.show(point, value)
 
@@ -122,7 +128,24 @@ def _measured(status: GroupStatus) -> Shown:
         Output.SOC: (status.soc, w),
         Output.MEMBERS: (status.members, quality.GOOD),
         Output.MEMBERS_ONLINE: (status.online, quality.GOOD),
+        Output.LOADING: (status.loading, w),
+        **_battery(status, w),
+        **_prices(status),
     }
+
+
+def _battery(status: GroupStatus, bits: int) -> Shown:
+    if not (battery := status.battery):
+        return {}
+    shown: Shown = {SHOWN_AS[m]: (getattr(battery, name), bits) for m, name in BATTERY.items()}
+    return shown | {Output.VB_SOC: (battery.soc, bits)}
+
+
+def _prices(status: GroupStatus) -> Shown:
+    if not (price := status.price):
+        return {}
+    bits = _BITS[price.validity]
+    return {Output.MARKET_PRICE: (price.market, bits), Output.LOCAL_PRICE: (price.local, bits)}
 
 
 def _show(image: Image, outputs: Outputs, shown: Shown) -> None:

@@ -109,7 +109,7 @@ def _base(group: Group, data: DataObject) -> Span | None:
     """What 100 % is, for an object in percent."""
     if not data.name.endswith("Pct"):
         return None
-    if data.name == "SocPct":
+    if data.name in ("SocPct", "VbSocPct", "TrfLodPct"):
         return Span(0, 1)
     return group.nameplate(Quantity.VAR if data.name.startswith("VAr") else Quantity.W)
 

@@ -23,6 +23,7 @@ from models.ied import (
 from models.link import Protocol
 from scl.model import _nodes as nodes
 from scl.model._names import legal_name
+from scl.model._roles import MEASURES
 
 _REPORT_INSTANCES = 4
 _GOOSE_BLOCK = "gcb01"
@@ -34,6 +35,12 @@ _COMMANDED = {
     "DRCC1.DERStop": "ST",
 }
 _TOTALS = {"MMXU1.TotW": "MX", "MMXU1.TotVAr": "MX"}
+_RELEASES = {"DRCC1.WRel": "ST", "DRCC1.VarRel": "ST"}
+_CHILD_MEASURED = _TOTALS | {
+    f"DRCS1.{name}": "ST" if name == "ModOnConn" else "MX"
+    for name in (data.name for data in nodes.group_status().objects)
+    if name in MEASURES
+}
 _EDITION_2 = {"DWGC1.WSpt": "MX", "DVAR1.VArTgtSpt": "MX", "DWMX1.WMaxSpt": "MX"}
 
 
@@ -104,6 +111,9 @@ def _group_device(
         controls = nodes.edition_2_controls(model, resource)
         published = _EDITION_2 | {f"{resource}1.DEROpSt": "ST"}
     published |= _TOTALS | {"LLN0.Health": "ST"}
+    if group.transformer.price_base is not None:
+        controls.append(nodes.prices(model))
+        published["DCCT1.LocPrc"] = "MX"
     lln0 = _publishing(
         nodes.lln0(model, *nodes.authority(model)), inst, "Group", published, address
     )
@@ -162,10 +172,11 @@ def _report(name: str, buffered: bool) -> ReportControl:
 
 
 def _member_device(device: Device, inst: str) -> LogicalDevice:
+    is_child = device.kind is Kind.GATEWAY and device.link.protocol is Protocol.GOOSE
     members = (
         nodes.lln0(ControlModel.STATUS_ONLY),
-        nodes.member_control(),
-        nodes.member_status(device.kind is Kind.STORAGE),
+        nodes.member_control(releases=is_child),
+        nodes.group_status() if is_child else nodes.member_status(device.kind is Kind.STORAGE),
         nodes.measurements(),
     )
     return LogicalDevice(inst, members, description=device.name)
@@ -184,10 +195,21 @@ def _goose_pair(
         measured["DRCS1.SocPct"] = "MX"
     own = _member_device(device, _DEVICE_INST)
     own = replace(own, nodes=(own.nodes[0], nodes.physical_device(), *own.nodes[1:]))
-    near = _exchanging(shown, "Command", _COMMANDED, next(addresses))
+    commanded = _COMMANDED
+    if device.kind is Kind.GATEWAY:
+        # The child's side is a whole group, for `init --into` to bind its own members to.
+        model, child = ControlModel.DIRECT_ENHANCED, Group(device.name)
+        own = _group_device(child, _DEVICE_INST, model, 1, next(addresses))
+        lln0 = replace(
+            own.nodes[0],
+            reports=tuple(replace(r, data_set="Measured") for r in own.nodes[0].reports),
+        )
+        own = replace(own, nodes=(lln0, *own.nodes[1:]))
+        measured, commanded = _CHILD_MEASURED, _COMMANDED | _RELEASES
+    near = _exchanging(shown, "Command", commanded, next(addresses))
     far = _exchanging(own, "Measured", measured, next(addresses))
     near = _subscribing(near, peer_name, _DEVICE_INST, measured)
-    far = _subscribing(far, gateway_name, shown.inst, _COMMANDED)
+    far = _subscribing(far, gateway_name, shown.inst, commanded)
     return near, Ied(peer_name, (far,))
 
 

@@ -93,6 +93,15 @@ def group_status() -> LogicalNode:
         cdc.mv("WhAvl", "Wh"),
         cdc.ins("NumDER"),
         cdc.ins("NumOnl"),
+        *(cdc.mv(name, "W") for name in ("VbBaseW", "VbMinW", "VbMaxW")),
+        *(cdc.mv(name, "Wh") for name in ("VbMinWh", "VbMaxWh", "VbWh")),
+        *(cdc.mv(name, "") for name in ("VbLeak", "VbSocPct", "TrfLodPct")),
+    )
+
+
+def prices(model: ControlModel) -> LogicalNode:
+    return node(
+        "DCCT", cdc.apc("PrcSet", "", model), cdc.spc("PrcRel", model), cdc.mv("LocPrc", "")
     )
 
 
@@ -142,7 +151,7 @@ def schedule_controller(prefix: str, unit: str, entity: str, schedules: list[str
     )
 
 
-def member_control() -> LogicalNode:
+def member_control(*, releases: bool = False) -> LogicalNode:
     """Shows a device's command. Nobody can operate it: the group's split owns it."""
     shown = ControlModel.STATUS_ONLY
     return node(
@@ -151,6 +160,7 @@ def member_control() -> LogicalNode:
         cdc.apc("OutVarSet", "VAr", shown),
         cdc.spc("DERStr", shown),
         cdc.spc("DERStop", shown),
+        *(cdc.spc(name, shown) for name in ("WRel", "VarRel") if releases),
     )
 
 

@@ -1,6 +1,7 @@
 """The part that each data object plays, by logical node class and object name."""
 
-from models.binding import Input, Measure, Output
+from models.binding import Input, Output
+from models.child import SHOWN_AS
 from models.ied import LogicalNode
 
 _W = (Input.W, Output.W_SET)
@@ -27,6 +28,7 @@ CONTROLS: dict[str, dict[str, tuple[Input, Output | None]]] = {
     "DGEN": {**_RESOURCE},
     "DSTO": {**_RESOURCE},
     "DLOD": {**_RESOURCE},
+    "DCCT": {"PrcSet": (Input.PRICE, Output.MARKET_PRICE), "PrcRel": (Input.RELEASE_PRICE, None)},
 }
 
 OUTPUTS: dict[str, dict[str, Output]] = {
@@ -46,7 +48,18 @@ OUTPUTS: dict[str, dict[str, Output]] = {
         "SocPct": Output.SOC,
         "NumDER": Output.MEMBERS,
         "NumOnl": Output.MEMBERS_ONLINE,
+        "VbBaseW": Output.VB_BASELINE,
+        "VbMinW": Output.VB_W_LOW,
+        "VbMaxW": Output.VB_W_HIGH,
+        "VbMinWh": Output.VB_WH_LOW,
+        "VbMaxWh": Output.VB_WH_HIGH,
+        "VbWh": Output.VB_WH,
+        "VbLeak": Output.VB_DISSIPATION,
+        "VbSocPct": Output.VB_SOC,
+        "TrfLodPct": Output.LOADING,
     },
+    "DRCC": {"WRel": Output.W_RELEASED, "VarRel": Output.VAR_RELEASED},
+    "DCCT": {"LocPrc": Output.LOCAL_PRICE},
     "DRCT": {
         "MinWLim": Output.RATED_W_LOW,
         "MaxWLim": Output.RATED_W_HIGH,
@@ -60,14 +73,13 @@ OUTPUTS: dict[str, dict[str, Output]] = {
 
 # The intAddr of an ExtRef in a member's logical device.
 MEASURES = {
-    "TotW": Measure.W,
-    "TotVAr": Measure.VAR,
-    "ModOnConn": Measure.ON,
-    "SocPct": Measure.SOC,
-    "WAvlMax": Measure.AVAILABLE_W,
+    name: measure
+    for name, output in (OUTPUTS["MMXU"] | OUTPUTS["DRCS"]).items()
+    for measure, shown in SHOWN_AS.items()
+    if shown is output
 }
 
 
 def is_group_node(node: LogicalNode) -> bool:
     """Whether a group can be commanded through this node."""
-    return node.ln_class in CONTROLS
+    return node.ln_class in CONTROLS and node.ln_class != "DCCT"
