@@ -117,6 +117,9 @@ def tls_context(cert: str | None, key: str | None, ca: str | None) -> ssl.SSLCon
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     context.verify_mode = ssl.CERT_REQUIRED
+    # A resumed session would skip the revocation list, and libiec61850's clients fail on a ticket.
+    context.num_tickets = 0
+    context.options |= ssl.OP_NO_TICKET
     place = ca
     try:
         context.load_verify_locations(ca)

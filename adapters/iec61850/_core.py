@@ -4,7 +4,6 @@ import ctypes
 import secrets
 import socket
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from importlib.metadata import version
 
 from adapters.iec61850 import _library as c
@@ -13,13 +12,12 @@ from adapters.iec61850._model import Model
 from adapters.iec61850.services import Client, Services
 from models.ied import Ied, Scalar
 
-ACCESS_POINTS = 18
-_SLOTS = 5  # of an access point: compiled into the library
-PER_ACCESS_POINT = _SLOTS - 1  # for clients; see `send_reports`
-_KNOCK = bytes.fromhex("0300000b06e00000000100")  # a transport connection request
+# One for each client: the library waits 10 ms on every idle connection of an access point.
+ACCESS_POINTS = 72
 _EDITIONS = {"1": 0, "2": 1, "2.1": 2}
 _REPORT_BUFFER = 256 * 1024  # bytes a buffered block; an unbuffered one has a quarter
 _PASSWORD = 1
+_REPORTING_ENABLED = 4
 _MOST_STEPS = 64  # in one pump, so that a flood of strangers cannot hold the event loop
 
 
@@ -50,6 +48,8 @@ class Core:
         lib.IedServer_setAuthenticator(server, authenticator, None)
         indication = handlers.guarded(c.ConnectionHandler, self._on_connection, None)
         lib.IedServer_setConnectionIndicationHandler(server, indication, None)
+        on_report_event = handlers.guarded(c.ReportHandler, self._on_report_event, None)
+        lib.IedServer_setRCBEventHandler(server, on_report_event, None)
         lib.IedServer_startThreadless(server, self._addresses[0][1])
         # The library waits a millisecond on each idle access point in its list. We show it a
         # list of one, the one that has data. The list is the first member of its MmsServer.
@@ -63,17 +63,17 @@ class Core:
             self._alone.append(c.ListItem(item.data, None))
             following = item.next
         assert len(self._alone) == ACCESS_POINTS
-        self._knockers = [self.connect(number, Client("", 0)) for number in range(ACCESS_POINTS)]
 
-    def connect(self, access_point: int, client: Client) -> socket.socket:
+    def connect(self, access_point: int, client: Client, first_packet: bytes) -> socket.socket:
         """An inner connection for a client. Raises `OSError` if the library does not take it."""
         inner = socket.socket()
         try:
             inner.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self.pump(access_point)  # frees the slots of clients that have gone
+            self.pump(access_point)  # clears it of strangers
             inner.settimeout(0.05)  # loopback connects at once unless strangers fill the backlog
             inner.connect(self._addresses[access_point])
             inner.setblocking(False)
+            inner.sendall(first_packet)
             self._expected = "{}:{}".format(*inner.getsockname()).encode()
             self.pump(access_point, client)
             if client not in self.handlers.clients.values():
@@ -109,17 +109,6 @@ class Core:
         """Runs the control state machines, and queues the reports that are due."""
         self._lib.IedServer_performPeriodicTasks(self._server)
 
-    def send_reports(self, access_point: int) -> None:
-        """The library sends them only as it looks for requests, and waits if it finds none.
-
-        So a connection of our own makes the cheapest request that there is.
-        """
-        knocker = self._knockers[access_point]
-        knocker.send(_KNOCK)
-        self.pump(access_point)
-        with suppress(BlockingIOError):
-            knocker.recv(4096)
-
     def update(self, values: Mapping[str, Scalar]) -> None:
         self._model.update(self._server, values)
 
@@ -138,6 +127,10 @@ class Core:
         else:
             self._strangers.append(connection)
 
+    def _on_report_event(self, _: int, __: int, link: int, event: int, *___: object) -> None:
+        if event == _REPORTING_ENABLED and link in self.handlers.clients:
+            self.handlers.clients[link].takes_reports = True
+
     def _authenticate(self, _: int, parameter: int | None, *__: int) -> bool:
         client, password = self._caller, None
         if client is None or client.identity is not None:
@@ -153,7 +146,7 @@ def _create(model: Model, ied: Ied) -> int:
     lib = c.library()
     config = lib.IedServerConfig_create()
     lib.IedServerConfig_setEdition(config, _EDITIONS[ied.edition])
-    lib.IedServerConfig_setMaxMmsConnections(config, _SLOTS)
+    lib.IedServerConfig_setMaxMmsConnections(config, 1)
     lib.IedServerConfig_setReportBufferSize(config, _REPORT_BUFFER)
     lib.IedServerConfig_setReportBufferSizeForURCBs(config, _REPORT_BUFFER // 4)
     lib.IedServerConfig_enableFileService(config, False)

@@ -52,7 +52,7 @@ IedServer_updateUTCTimeAttributeValue -ppL IedServer_setWriteAccessPolicy -pii
 IedServer_setAuthenticator -ppp            IedServer_setConnectionIndicationHandler -ppp
 IedServer_setPerformCheckHandler -pppp     IedServer_setWaitForExecutionHandler -pppp
 IedServer_setControlHandler -pppp          IedServer_handleWriteAccess -pppp
-IedServer_setControlBlockAccessHandler -ppp
+IedServer_setControlBlockAccessHandler -ppp  IedServer_setRCBEventHandler -ppp
 
 ClientConnection_getPeerAddress sp         ClientConnection_abort bp
 ControlAction_getClientConnection pp       ControlAction_setAddCause -pi
@@ -109,6 +109,7 @@ ConnectionHandler = CFUNCTYPE(None, c_void_p, c_void_p, c_bool, c_void_p)
 CheckHandler = CFUNCTYPE(c_int, c_void_p, c_void_p, c_void_p, c_bool, c_bool)
 ControlHandler = CFUNCTYPE(c_int, c_void_p, c_void_p, c_void_p, c_bool)
 WriteHandler = CFUNCTYPE(c_int, c_void_p, c_void_p, c_void_p, c_void_p)
+ReportHandler = CFUNCTYPE(None, c_void_p, c_void_p, c_void_p, c_int, c_void_p, c_int)
 BlockAccessHandler = CFUNCTYPE(
     c_bool, c_void_p, c_void_p, c_int, c_void_p, c_void_p, c_char_p, c_char_p, c_int
 )

@@ -6,14 +6,16 @@ import ssl
 from collections.abc import Iterable, Mapping
 
 from adapters.iec61850._core import Core
-from adapters.iec61850._door import Door, Visitor
+from adapters.iec61850._door import Door
+from adapters.iec61850._visitor import Visitor
 from adapters.iec61850.services import Client, Services
 from models.ied import Ied, Scalar
 
 __all__ = ["Server"]
 
-_TICK_S = 0.02  # for report timers
-_IDLE_TICK_S = 0.1  # with no client, only buffered reports and strangers need attention
+_TICK_S = 0.02  # for the timers of reports, while a client takes them
+_IDLE_TICK_S = 0.1
+_SWEEP_S = 0.5
 _LIBRARY_POLL_S = 0.011  # it looks at a waiting control again only 10 ms after it last did
 
 
@@ -53,19 +55,22 @@ class Server:
         door = self._door
         server = await self._loop.create_server(lambda: Visitor(door), sock=listener, backlog=256)
         try:
+            swept_at = 0.0
             while True:
-                await asyncio.sleep(_TICK_S if door.visitors else _IDLE_TICK_S)
-                self._core.sweep()
+                reporting = any(visitor.client.takes_reports for visitor in door.visitors)
+                await asyncio.sleep(_TICK_S if reporting else _IDLE_TICK_S)
                 self._report()
+                if self._loop.time() - swept_at >= _SWEEP_S:
+                    swept_at = self._loop.time()
+                    self._core.sweep()
         finally:
             server.close()
             self.readmit(door.tls)
 
     def _report(self) -> None:
         self._core.advance()
-        for access_point in {visitor.access_point for visitor in self._door.visitors}:
-            if access_point is not None:
-                self._core.send_reports(access_point)
+        for visitor in [v for v in self._door.visitors if v.client.takes_reports]:
+            visitor.send_reports()
 
     def _wake(self) -> None:
         self._core.advance()

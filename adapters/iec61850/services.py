@@ -58,6 +58,7 @@ class Client:
     connected_at: float = field(default_factory=time.time)
     active_at: float = field(default_factory=time.monotonic)  # in either direction
     requests: int = 0
+    takes_reports: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,6 +24,19 @@ def configure_remote(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
+def _library_silenced() -> Iterator[None]:
+    """Its TLS prints every certificate that it sees."""
+    kept = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+
+
+@contextmanager
 def connected(arguments: argparse.Namespace, originator: str) -> Iterator[list["RemoteGroup"]]:
     from adapters.iec61850.client import Connection, MmsError, Tls
     from gateway.commissioning import remote_groups
@@ -38,7 +51,8 @@ def connected(arguments: argparse.Namespace, originator: str) -> Iterator[list["
         raise InputError(Fault("TLS is mutual", "give all of --tls-cert, --tls-key and --tls-ca"))
     tls, password = Tls(*files) if all(files) else None, os.environ.get("GATEWAY_PASSWORD")
     try:
-        connection = Connection(place.host, place.port, password=password, tls=tls)
+        with _library_silenced():
+            connection = Connection(place.host, place.port, password=password, tls=tls)
     except MmsError as error:
         remedy = "check the address and port, that the gateway runs, and that it admits you"
         raise InputError(Fault(f"no MMS association with {place}: {error}", remedy)) from None
