@@ -8,6 +8,8 @@ With no FILE it takes the largest in ../shared/data/scl, or failing that one tha
 import argparse
 import copy
 import gc
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -44,18 +46,18 @@ def generated(path: Path, devices: int) -> Path:
     return path
 
 
-def tenfold(source: Path, path: Path, ied_name: str) -> Path:
-    """Ten times the IEDs and the types, and ten times the logical devices in the chosen IED."""
+def multiplied(source: Path, path: Path, ied_name: str, times: int, chosen_too: bool) -> Path:
+    """Repeats the other IEDs and the types, and if asked the chosen IED's logical devices."""
     tree = etree.parse(source)
     root = tree.getroot()
     (chosen,) = (ied for ied in root.iterchildren("{*}IED") if ied.get("name") == ied_name)
     originals = [
         *((ied, "name") for ied in root.iterchildren("{*}IED") if ied is not chosen),
-        *((device, "inst") for device in chosen.iter("{*}LDevice")),
+        *((device, "inst") for device in chosen.iter("{*}LDevice") if chosen_too),
         *((template, "id") for template in root.iterfind("{*}DataTypeTemplates/*")),
     ]
     for original, key in originals:
-        for number in range(9):
+        for number in range(times - 1):
             twin = copy.deepcopy(original)
             twin.set(key, f"{original.get(key)}x{number}")
             twin.attrib.pop("ldName", None)
@@ -74,6 +76,18 @@ def growth(label: str, small: Path, large: Path, ied: str) -> None:
     one, ten = best_seconds(lambda: load_site(small, ied), lambda: load_site(large, ied))
     sizes = f"{small.stat().st_size / 1e6:.1f} to {large.stat().st_size / 1e6:.1f} MB"
     print(f"{label}, {sizes}: {one:.3f} to {ten:.3f} s, {ten / one:.1f} times (target: 12)")
+
+
+def footprint(path: Path, ied: str) -> None:
+    """In a process of its own, whose peak memory is then that of the load."""
+    code = (
+        "import re, sys, time, scl; scl.load_site(*sys.argv[1:]); print(time.process_time(), "
+        "re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"
+    )
+    output = subprocess.check_output([sys.executable, "-c", code, path, ied])
+    seconds, peak_kb = map(float, output.split())
+    size = path.stat().st_size / 1e6
+    print(f"One IED of {size:.0f} MB: {seconds:.1f} s with imports, peak {peak_kb / 1e3:.0f} MB")
 
 
 def main() -> None:
@@ -96,8 +110,11 @@ def main() -> None:
         print(f"{file.name}, IED {ied}: {ours:.3f} s")
         print(f"  {ours / model:.2f} of open61850's load_model, {model:.3f} s (target: below 1)")
         print(f"  {ours / blocks:.2f} of its load_ieds, {blocks:.3f} s, which expands no type")
-        growth("That file tenfold", file, tenfold(file, folder / "tenfold.scd", ied), ied)
+        growth("That file tenfold", file, multiplied(file, folder / "ten.scd", ied, 10, True), ied)
         growth("200 to 2,000 member devices", small, generated(folder / "large.scd", 2000), "GW")
+        if file != small:
+            times = max(1, round(130e6 / file.stat().st_size))
+            footprint(multiplied(file, folder / "huge.scd", ied, times, False), ied)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Engineering files to models and back: SCL, device lists and time series."""
 
 from scl._init import InitOptions, Written, write_site
-from scl._settings import apply_settings, parse_yes_no
+from scl._settings import apply_settings
 from scl._site import Survey, load_site, survey
 from scl.private import private_schema
 from scl.tables._device_list import read_device_list
@@ -18,7 +18,6 @@ __all__ = [
     "Written",
     "apply_settings",
     "load_site",
-    "parse_yes_no",
     "parse_zone",
     "private_schema",
     "read_device_list",

@@ -15,11 +15,12 @@ from models.ied import Ied
 from models.link import Protocol
 from models.site import Site
 from scl._assignments import Assignments
+from scl._choice import choose_ied
 from scl._files import FilePath, save
 from scl._members import check_members, with_point_maps
 from scl._placement import choose_host, place_groups
 from scl._settings import Builder, layout, with_paths
-from scl._site import choose_ied, site_of
+from scl._site import site_of
 from scl._spelling import quoted
 from scl.model import gateway_ieds, legal_name
 from scl.point_maps import profile_names

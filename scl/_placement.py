@@ -6,7 +6,7 @@ from dataclasses import replace
 from models.faults import Fault, Findings, InputError
 from models.group import Group
 from models.ied import Ied, LogicalNode
-from scl._site import choose_ied
+from scl._choice import choose_ied
 from scl._spelling import key, listed, quoted, suggestion
 from scl.model import is_group_node
 from scl.private import has_groups

@@ -39,7 +39,7 @@ class Slot:
         if not text and self.optional:
             return None
         if self.type is bool:
-            return parse_yes_no(text)
+            return _yes_or_no(text)
         if issubclass(self.type, Enum):
             choices = {key(member.value): member for member in self.type}
             if key(text) not in choices:
@@ -79,7 +79,7 @@ class Slot:
         return str(value.value if isinstance(value, Enum) else value)
 
 
-def parse_yes_no(text: str) -> bool:
+def _yes_or_no(text: str) -> bool:
     if key(text) not in _YES | _NO or text.startswith(("-", ".")):
         raise ValueError(f"{quoted(text)} is neither yes nor no; write one of those")
     return key(text) in _YES

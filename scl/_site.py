@@ -11,11 +11,12 @@ from models.group import Group
 from models.ied import Ied
 from models.link import Protocol
 from models.site import Site
+from scl._choice import choose_ied, document_for, named_twice, no_server
 from scl._files import FilePath
 from scl._layers import check_layers
 from scl._members import check_members, check_settings, with_point_maps
 from scl._settings import Builder, with_paths
-from scl._spelling import listed, nearest, quoted
+from scl._spelling import quoted
 from scl.model import bind, is_group_node
 from scl.private import has_groups, privates_of, read_configuration
 from scl.reader import (
@@ -26,7 +27,6 @@ from scl.reader import (
     read_document,
     read_ied,
     repeated_nodes,
-    wire_name,
 )
 
 
@@ -41,7 +41,7 @@ class Survey:
 
 def load_site(path: FilePath, ied_name: str | None = None) -> Site:
     """With no name: the IED that has groups, or the only one with a server."""
-    document = read_document(path)
+    document = document_for(path, ied_name)
     return site_of(document, choose_ied(document, ied_name), Findings(document.file))
 
 
@@ -55,7 +55,7 @@ def survey(path: FilePath, ied_name: str | None = None) -> Survey:
     else:
         elements = document.ieds
         warnings += [
-            Fault(_named_twice(name), "rename one", document.file, line_of(namesakes[1]))
+            Fault(named_twice(name), "rename one", document.file, line_of(namesakes[1]))
             for name, namesakes in document.ieds_by_name.items()
             if len(namesakes) > 1
         ]
@@ -63,7 +63,7 @@ def survey(path: FilePath, ied_name: str | None = None) -> Survey:
     for element in elements:
         findings = Findings(document.file)
         if not has_server(element) and not privates_of(element):
-            findings.warn(line_of(element), _no_server(element))
+            findings.warn(line_of(element), no_server(element))
         else:
             try:
                 sites.append(site_of(document, element, findings, to_serve=not gateways))
@@ -71,32 +71,6 @@ def survey(path: FilePath, ied_name: str | None = None) -> Survey:
                 errors += error.faults
         warnings += findings.warnings
     return Survey(tuple(sites), tuple(dict.fromkeys(errors)), _in_order(warnings))
-
-
-def choose_ied(document: Document, name: str | None) -> Element:
-    servers = [ied for ied in document.ieds if has_server(ied)]
-    if name is None:
-        found = [ied for ied in document.ieds if has_groups(ied)] or servers
-    else:
-        found = document.ieds_by_name.get(name) or [
-            ied for ied in document.ieds if wire_name(ied.get("name", "")) == name
-        ]
-    names = [ied.get("name") or '""' for ied in (found if name is None else servers)]
-    line, remedy = 0, f"choose with --ied among {listed(names)}"
-    if len(found) == 1 and has_server(found[0]):
-        return found[0]
-    if not servers:
-        cause, remedy = "no IED in the file has a server", "add one with gateway init --into"
-    elif not found:
-        cause = f"there is no IED {quoted(name)}"
-        remedy = f"did you mean {near}?" if (near := nearest(name or "", names)) else remedy
-    elif len(found) == 1:
-        line, cause = line_of(found[0]), _no_server(found[0])
-    elif name is None:
-        cause = f"{len(found)} IEDs could be served"
-    else:
-        line, cause, remedy = line_of(found[1]), _named_twice(name), "rename one"
-    raise InputError(Fault(cause, remedy, document.file, line))
 
 
 def site_of(
@@ -133,13 +107,17 @@ def site_of(
     def peer(name: str) -> Ied | None:
         namesakes = document.ieds_by_name.get(name, [])
         if len(namesakes) > 1:
-            findings.error(line_of(namesakes[1]), _named_twice(name), "rename one")
+            findings.error(line_of(namesakes[1]), named_twice(name), "rename one")
         return read_ied(document, namesakes[0], findings) if namesakes else None
 
     repeated = repeated_nodes(element) if groups else set()
     groups = [group for group in groups if _has_its_node(group, ied, repeated, findings)]
     bindings = bind(ied, groups, peer, findings)
     _check_goose_commands(ied, groups, findings)
+    for group in groups:
+        if not any(control.input.is_analogue for control in bindings.controls[group.name]):
+            cause = f"no client can give group {quoted(group.name)} a set-point at {group.node}"
+            findings.warn(group.line, cause, "bind it to a node whose set-point has an Oper")
     findings.raise_errors()
     return Site(document.file, ied, settings, tuple(groups), bindings, _in_order(findings.warnings))
 
@@ -179,14 +157,6 @@ def _check_goose_commands(ied: Ied, groups: Sequence[Group], findings: Findings)
             cause = f"no GOOSE control block publishes the commands of {quoted(device.name)}"
             remedy = f"give logical device {inst} one, with an address and a sound data set"
             findings.error(device.line, cause, remedy)
-
-
-def _no_server(ied: Element) -> str:
-    return f"IED {quoted(ied.get('name', ''))} has no server, so it cannot be served"
-
-
-def _named_twice(name: str) -> str:
-    return f"several IEDs are named {quoted(name)}"
 
 
 def _in_order(faults: list[Fault]) -> tuple[Fault, ...]:

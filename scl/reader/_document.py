@@ -3,8 +3,10 @@
 import codecs
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from lxml import etree
 
@@ -21,6 +23,7 @@ _DEFINITIONS = re.compile(
     rb"(?:\s++|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE(?:[^\[>\"']++|\"[^\"]*+\"|'[^']*+')*+\[", re.DOTALL
 )
 _EARLY_SPACE = re.compile(rb"(\s+)(<\?xml\s[^>]*>)")
+_CHUNK = 2**20
 _ELEMENT_LINES = 65535
 # Tools declare the old, small character set and write its successor.
 _SUPERSETS = {"gb2312": "gb18030", "gbk": "gb18030", "shift_jis": "cp932", "euc_kr": "cp949"}
@@ -87,7 +90,8 @@ def read_document(path: FilePath) -> Document:
     return parse(read_bytes(path, limits.SCL_BYTES), str(path))
 
 
-def parse(raw: bytes, file: str) -> Document:
+def parse(raw: bytes, file: str, wanted: Callable[[Element], bool] | None = None) -> Document:
+    """An IED that is not `wanted` is emptied once parsed: a tree is many times its text's size."""
     warnings: list[Fault] = []
     data, encoding, mark = _to_utf8(raw, file, warnings)
     if early := _EARLY_SPACE.match(data):
@@ -96,21 +100,35 @@ def parse(raw: bytes, file: str) -> Document:
         cause = "the DOCTYPE defines entities or defaults, which SCL does not use"
         line = data.count(b"\n", 0, found.end()) + 1
         raise InputError(Fault(cause, "remove the DOCTYPE", file, line))
-    parser = etree.XMLParser(
-        encoding="utf-8",
-        resolve_entities=False,
-        no_network=True,
-        huge_tree=True,  # vendors embed whole project archives as text
-        collect_ids=False,
-    )
     try:
-        root = etree.fromstring(data.replace(b"\r\n", b"\n"), parser)  # for `line_of`
+        root = _tree(data.replace(b"\r\n", b"\n"), wanted)  # one line end, for `line_of`
     except etree.XMLSyntaxError as error:
         raise InputError(_syntax_fault(error, data, file)) from None
     if local_name(root) != "SCL":
         cause = f"this is not SCL: its root element is {quoted(local_name(root))}"
         raise InputError(Fault(cause, "give an SCD, CID, ICD or IID file", file, line_of(root)))
     return Document(file, root, data, encoding, mark, tuple(warnings))
+
+
+def _tree(data: bytes, wanted: Callable[[Element], bool] | None) -> Element:
+    options: dict[str, Any] = {
+        "encoding": "utf-8",
+        "resolve_entities": False,
+        "no_network": True,
+        "huge_tree": True,  # vendors embed whole project archives as text
+        "collect_ids": False,
+    }
+    if wanted is None:
+        root: Element = etree.fromstring(data, etree.XMLParser(**options))
+        return root
+    parser = etree.XMLPullParser(events=("end",), tag="{*}IED", **options)
+    for start in range(0, len(data), _CHUNK):
+        parser.feed(data[start : start + _CHUNK])
+        for _, ied in parser.read_events():
+            if len(list(ied.iterancestors())) == 1 and not wanted(ied):
+                for device in ied.iterfind("{*}AccessPoint/{*}Server/{*}LDevice"):
+                    del device[:]
+    return parser.close()
 
 
 def _syntax_fault(error: etree.XMLSyntaxError, data: bytes, file: str) -> Fault:

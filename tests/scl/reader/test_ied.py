@@ -2,7 +2,7 @@ import pytest
 
 from models.ied import GooseAddress, Member, ReportField, Trigger
 from models.leaves import data_set_leaves
-from scl import load_site, survey
+from scl import _choice, load_site, survey
 from tests.scl.samples import GROUP, PUBLIC_FILES, VENDOR, faults_of, line_with, saved, vendor
 
 IED = VENDOR[VENDOR.index("<IED ") : VENDOR.index("<!--ieds-->")]
@@ -343,3 +343,26 @@ def test_every_public_file_loads(path):
     found = survey(path)
     assert found.sites and not found.errors
     assert all(warning.line for warning in found.warnings)
+
+
+def test_a_group_that_nobody_can_command_is_warned_of(load):
+    site = load(('<DA name="Oper" bType="Struct" type="tOper" fc="CO"/>', ""))
+    assert "no client can give group 'Plant' a set-point" in site.warnings[0].cause
+
+
+@pytest.mark.parametrize("name", [None, "RTU"])
+@pytest.mark.parametrize("place", ["<IED ", "<!--ieds-->"])
+def test_of_a_large_file_only_the_ied_and_its_publishers_are_kept(
+    tmp_path, monkeypatch, place, name
+):
+    source = 'iedName="Relay" ldInst="Ctl" lnClass="MMXU" lnInst="1" doName="TotW"'
+    others = IED.replace('"RTU"', '"Relay"') + IED.replace('"RTU"', '"Spare"')
+    text = vendor((place, others + place), group=GROUP)
+    text = text.replace(GROUP, f'{GROUP}<Inputs><ExtRef intAddr="OutWSet" {source}/></Inputs>')
+    path = saved(tmp_path, text)
+    whole = load_site(path, name)
+    monkeypatch.setattr(_choice, "_LARGE", 0)
+    assert load_site(path, name) == whole and len(whole.bindings.subscriptions) == 1
+    assert _choice.document_for(path, name).ieds_by_name["Spare"][0].find(".//{*}LN") is None
+    assert load_site(saved(tmp_path, VENDOR)).ied.node("Ctl/DRCC1")
+    assert faults_of(load_site, saved(tmp_path, VENDOR[:-9]))[0].line == VENDOR.count("\n") - 1
