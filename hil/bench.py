@@ -57,6 +57,7 @@ class Bench:
                 self.switchings += command.on != simulated.on
                 simulated.on = command.on
             simulated.w_order, simulated.var_order = command.w, command.var
+            simulated.price = simulated.price if command.price is None else command.price
 
     def measure(self, simulated: SimulatedDevice) -> Reading:
         """Like most real devices, one that is curtailed does not tell what it could give."""

@@ -1,5 +1,6 @@
 """Electrically heated buildings that answer to a price: Sossan et al., equations 1 to 4."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -16,7 +17,7 @@ _HALF_BAND_C = 0.5  # the paper gives none
 # Equation 1, a second: indoor air to outside, to and from the heaters' surfaces, and the inputs.
 _AIR_LEAK, _AIR_FROM_HEATER, _HEATER_LEAK = 2.73e-5, 9.15e-6, 1.48e-3
 _OUTSIDE, _SUN, _POWER = 1.81e-5, 7.38e-4, 1.48e-2
-_LONGEST_STEP_S = 10.0  # short beside the heaters' eleven minutes
+_LONGEST_STEP_S = 30.0  # short beside the heaters' eleven minutes
 
 
 class Buildings:
@@ -44,7 +45,7 @@ class Buildings:
         """The thermostats act once, at the start: `w` is then the power of the whole step."""
         error_c = self.setpoint_c(price) - self.indoor_c
         self.on = (error_c >= _HALF_BAND_C) | self.on & (error_c > -_HALF_BAND_C)
-        parts = int(seconds // _LONGEST_STEP_S) + 1
+        parts = math.ceil(seconds / _LONGEST_STEP_S)
         for _ in range(parts):
             air, heater = self._rates(outside_c, sun_kw_m2)
             self.indoor_c = self.indoor_c + air * seconds / parts
@@ -59,7 +60,10 @@ class Buildings:
         return air / self._size, _POWER * _HEATER_KW * self.on - _HEATER_LEAK * lift_c
 
     def _remember(self, price: float, seconds: float) -> None:
-        self._prices.append((price, seconds))
+        held_s = 0.0  # a real-time simulation takes tiny steps: join them
+        if self._prices and self._prices[-1][0] == price and self._prices[-1][1] < _LONGEST_STEP_S:
+            held_s = self._prices.pop()[1]
+        self._prices.append((price, held_s + seconds))
         self._price_seconds += price * seconds
         self._seconds += seconds
         while len(self._prices) > 1 and self._seconds - self._prices[0][1] >= _MEMORY_S:

@@ -1,10 +1,14 @@
 """The physics of simulated devices. No clock and no protocol: the caller steps it."""
 
 import math
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from algorithms.thermal import thermal_model
+from hil.buildings import Buildings
 from models.device import Device, Kind, Span
 
 __all__ = ["Line", "Plant", "SimulatedDevice"]
@@ -27,10 +31,17 @@ class SimulatedDevice:
     volts_pu: float = 1.0
     hertz: float = 60.0
     temperature_c: float | None = field(init=False)  # only where `setpoint_c` is given
+    price: float | None = None
+    outside_c: float = 6.0
+    buildings: Buildings | None = field(init=False)  # behind a load whose map takes a price
 
     def __post_init__(self) -> None:
         self.on = not (self.device.is_switched and self.device.kind.is_compensator)
         self.soc = self.device.soc
+        device, points, self.buildings = self.device, self.device.link.points, None
+        if device.kind is Kind.LOAD and points and "price" in points.outputs:
+            rng = np.random.default_rng(zlib.crc32(device.name.encode()))
+            self.buildings = Buildings(math.ceil(device.rated_w / 10e3), rng)
         self.temperature_c = self.device.thermostat.setpoint_c
         self.w = self._settled_w()
 
@@ -39,10 +50,14 @@ class SimulatedDevice:
         """What it would give, or draw, if nothing held it back."""
         device, span = self.device, self.device.w_span
         forecast = device.rated_w if device.available_w is None else device.available_w
+        if self.buildings:
+            forecast *= float(self.buildings.on.mean())
         return span.clip(forecast * self.sun * (-1 if device.kind.is_load else 1))
 
     def step(self, seconds: float) -> None:
         device = self.device
+        if self.buildings:
+            self.buildings.step(seconds, self.price, self.outside_c, 0.0)
         if self.temperature_c is not None:
             model = thermal_model(device)
             self.temperature_c = model.after(self.temperature_c, self.on, seconds)

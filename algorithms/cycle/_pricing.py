@@ -37,11 +37,11 @@ def priced(
     new = old
     if old.market is not None:
         new = replace(old, elapsed_s=old.elapsed_s + seconds)
-    if old.market is not None and loading is not None:
+    if old.price is not None and loading is not None:
         new = replace(
             new,
             measured_s=old.measured_s + seconds,
-            price_seconds=old.price_seconds + old.market / base * seconds,
+            price_seconds=old.price_seconds + old.price / base * seconds,
             loading_seconds=old.loading_seconds + loading * seconds,
         )
     if new.elapsed_s >= settings.price_period_s * 0.999:
@@ -50,5 +50,10 @@ def priced(
             means = new.price_seconds / new.measured_s, new.loading_seconds / new.measured_s
             controller = stepped(new.controller, *means, new.elapsed_s)
         new = Pricing(controller)
-    price = given + new.controller.offset * base
-    return replace(new, market=given, current=market is not None, price=price)
+    controller = new.controller.repriced(
+        (given - (given if old.market is None else old.market)) / base
+    )
+    price = given + controller.offset * base
+    return replace(
+        new, controller=controller, market=given, current=market is not None, price=price
+    )
