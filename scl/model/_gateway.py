@@ -197,9 +197,9 @@ def _goose_pair(
     own = replace(own, nodes=(own.nodes[0], nodes.physical_device(), *own.nodes[1:]))
     commanded = _COMMANDED
     if device.kind is Kind.GATEWAY:
-        # The child's side is a whole group, for `init --into` to bind its own members to.
+        # The child's side is a whole group, which `init --into` finds by the device's name.
         model, child = ControlModel.DIRECT_ENHANCED, Group(device.name)
-        own = _group_device(child, _DEVICE_INST, model, 1, next(addresses))
+        own = _group_device(child, legal_name(device.name, (), 16), model, 1, next(addresses))
         lln0 = replace(
             own.nodes[0],
             reports=tuple(replace(r, data_set="Measured") for r in own.nodes[0].reports),
@@ -208,7 +208,7 @@ def _goose_pair(
         measured, commanded = _CHILD_MEASURED, _COMMANDED | _RELEASES
     near = _exchanging(shown, "Command", commanded, next(addresses))
     far = _exchanging(own, "Measured", measured, next(addresses))
-    near = _subscribing(near, peer_name, _DEVICE_INST, measured)
+    near = _subscribing(near, peer_name, own.inst, measured)
     far = _subscribing(far, gateway_name, shown.inst, commanded)
     return near, Ied(peer_name, (far,))
 
