@@ -60,7 +60,9 @@ class Meter:
         i = next(i for i, d in enumerate(fleet.group.devices) if d.name == settings.meter)
         stale_s = settings.stale_s or max(_STALE_PERIODS * self.period_s, _LEAST_STALE_S)
         at, value = float(seen.at[i]), float(values[i])
-        if not seen.online[i] or np.isnan(value) or self.now - at > stale_s:
+        reading = seen.states[i].reading
+        sound = seen.online[i] and reading and not reading.questionable
+        if not sound or np.isnan(value) or self.now - at > stale_s:
             return replace(old, fresh=False)
         # A member that has yet to answer would be taken for background, and counted twice later.
         first_at = min(old.first_at, at)

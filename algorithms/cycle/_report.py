@@ -5,7 +5,7 @@ import numpy as np
 from algorithms.arrays import Flags, Floats
 from algorithms.cycle import _connection_report as connection
 from algorithms.cycle._batteries import group_battery
-from algorithms.cycle._children import reports
+from algorithms.cycle._children import children, reports
 from algorithms.cycle._memory import Axis, Memory
 from algorithms.cycle._tracking import PATIENCE_S
 from algorithms.fleet import Ratings
@@ -94,6 +94,7 @@ def _disobedient(memory: Memory) -> Flags:
     """Falling short is no fault in sun, wind or a load."""
     fleet, w, now = memory.fleet, memory.w.tracking, memory.at or 0.0
     natural = fleet.renewable & (w.ceiling < np.inf) | fleet.load & (w.floor > -np.inf)
+    natural |= children(fleet) & memory.stopped & (w.ceiling < np.inf)  # its loads run on
     found: Flags = (now - w.bounded_since >= PATIENCE_S) & ~natural
     found |= now - memory.var.tracking.bounded_since >= PATIENCE_S
     told = memory.seen is not None and ~np.isnan(memory.seen.on)
