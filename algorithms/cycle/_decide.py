@@ -183,7 +183,7 @@ class _Cycle:
         added = response(fleet, ratings, seen)
         at = np.where(seen.online, seen.at, -np.inf)
         own = measured - np.where(np.isnan(axis.tracking.aim), 0.0, added.by_device)
-        tracking = learn(axis.tracking, fleet, ratings, own, at, step, self.snapshot.period_s)
+        tracking = learn(axis.tracking, fleet, ratings, room, own, at, step, self.snapshot.period_s)
         output = np.where(fleet.member, measured, 0.0)
         if not seen.online.all() or np.isnan(output).any():
             guess = or_else(tracking.aim, room.forecast * self.switches.on)

@@ -83,11 +83,14 @@ class Selection:
         gain = choice.error(choice.on) - choice.error(best)
         if gain <= max(dead_band, choice.tolerance):
             return choice.on
+        restless = rested_s < care.hold_s
         if self.fleet.group.method is not Method.EXACT:
-            fewest = exact(choice)
-            if (fewest != choice.on).sum() < (best != choice.on).sum():
-                best = fewest
+            # Rather any other switchings than one that undoes a switching just made.
+            wear = np.where(restless, len(restless), 1.0)
+            gentlest = exact(replace(choice, costs=wear * choice.costs))
+            if wear[gentlest != choice.on].sum() < wear[best != choice.on].sum():
+                best = gentlest
         moved = best != choice.on
         marginal = gain < _WORTHWHILE * np.abs(choice.sizes[moved]).min(initial=np.inf)
-        doubtful = choice.error(best) > choice.tolerance or (rested_s[moved] < care.hold_s).any()
+        doubtful = choice.error(best) > choice.tolerance or restless[moved].any()
         return choice.on if marginal and doubtful else best

@@ -168,17 +168,17 @@ class Split:
         direction = np.where(up, 1.0, np.where(down, -1.0, 0.0))
         gap = np.maximum(direction * (np.where(up, room.high, room.low) - shares), 0.0)
         wanted = np.where(direction * shortfall > 0, gap, 0.0)
-        extra = np.maximum(
-            headroom(self.ratings, self.step), abs(shortfall) * wanted / max(wanted.sum(), 1e-9)
-        )
+        # A bound that was eased is a guess already, and a first command needs no probe.
+        untried = np.isnan(tracking.aim)
+        probe = np.where(untried | (tracking.stride > 0), 0.0, headroom(self.ratings, self.step))
+        extra = np.maximum(probe, abs(shortfall) * wanted / max(wanted.sum(), 1e-9))
         # Sun, wind and loads come back all at once, so they are held close to their bound. Any
         # other device, and one that may only be slow, keeps the share that it ought to give.
         natural = (up & self.fleet.renewable | down & self.fleet.load) & (
             self.ratings is self.fleet.w
         )
-        owing = (up | down) & (~natural | (self.now - tracking.bounded_since < PATIENCE_S))
-        if (tracking.bounded_since[up | down] == np.inf).all():
-            extra = np.zeros_like(extra)  # none has missed a command yet: its fair share will tell
+        missed_s = self.now - tracking.bounded_since
+        owing = (up | down) & (~natural | untried | (missed_s >= 0) & (missed_s < PATIENCE_S))
         if owing.any():
             fair = sharing.share(
                 total, np.where(movable, room.low, shares), np.where(movable, room.high, shares)

@@ -397,3 +397,21 @@ def test_a_device_that_can_gets_the_function_around_its_share():
     assert functions(w_function=WFunction.FREQUENCY_WATT).frequency_watt.slope == 0.05
     steep = functions(var_function=VarFunction.WATT_PF, watt_pf="0:0.5 100:0.5")
     assert dict(steep.watt_var)[40e3] == approx(-30e3)
+
+
+def test_a_command_that_falls_with_the_sun_is_not_taken_for_a_gain_error():
+    of = group(THREE_PV[0], device("B", "storage", 50, kwh=500))
+    bench = Bench(of)
+    bench.plant.devices["A"].sun = 0
+    bench.set(Target.W, -36e3)  # the inverter is asked for 14 kW as its 100 kW vanish
+    bench.run(3)
+    bench.set(Target.W, 20e3)
+    assert totals(bench, 200)[2:] == approx([20] * 198)
+
+
+def test_a_brief_gleam_does_not_make_storage_give_way_to_full_sun():
+    bench = running(group(THREE_PV[0], device("B", "storage", 50, kwh=500)), 60)
+    bench.plant.devices["A"].sun = 0.3
+    bench.run(20)
+    bench.plant.devices["A"].sun = 0.37
+    assert totals(bench, 20) == approx([60] * 20, abs=11.01)
