@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -19,6 +20,8 @@ _DEFAULT = "run"
 def main(argv: Sequence[str] | None = None) -> int:
     # The gateway's arrays are small: a BLAS thread pool would only cost memory and start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name in any script, on any terminal
     words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     if words[0].startswith("-") and words[0] not in ("-h", "--help", "--version"):
         words.insert(0, _DEFAULT)

@@ -100,9 +100,9 @@ class Link:
     unsolicited: Annotated[bool, Setting("unsolicited")] = False
     integrity_s: Annotated[float, Setting("integrity_s", minimum=1, maximum=86400)] = 3600.0
     limit_point: Annotated[int | None, Setting("limit_point", maximum=65535)] = None
-    tls_ca: Annotated[str, Setting("tls_ca")] = ""
-    tls_cert: Annotated[str, Setting("tls_cert")] = ""
-    tls_key: Annotated[str, Setting("tls_key")] = ""
+    tls_ca: Annotated[str, Setting("tls_ca", path=True)] = ""
+    tls_cert: Annotated[str, Setting("tls_cert", path=True)] = ""
+    tls_key: Annotated[str, Setting("tls_key", path=True)] = ""
     tls_name: Annotated[str, Setting("tls_name")] = ""
 
     @property

@@ -206,7 +206,7 @@ class Connection:
         error = c_int()
         head = function(self._mms, byref(error), *arguments)
         if not head:
-            raise MmsError("it does not list its model")
+            raise MmsError(f"it does not list its model (MMS error {error.value})")
         names, following = [], ListItem.from_address(head).next
         while following:
             item = ListItem.from_address(following)
