@@ -1,7 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The GOOSE tests make network namespaces. Any user may do that inside a namespace of their own.
+AS_ROOT = $(shell [ $$(id -u) != 0 ] && unshare -rn ip link set lo up 2>/dev/null && \
+	echo "unshare -rn sh -c 'ip link set lo up && exec \"\$$@\"' sh")
+PYTEST = $(AS_ROOT) $(BIN)/pytest
 
-.PHONY: install demo test test-all lint schema
+.PHONY: install demo test test-slow lint schema
 
 install: .venv/installed
 
@@ -9,10 +13,10 @@ demo: .venv/installed
 	$(BIN)/gateway demo $(ARGS)
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 3 -m "not slow" $(ARGS)
+	$(PYTEST) -n 4 -m "not slow" $(ARGS)
 
-test-all: .venv/installed-dev
-	$(BIN)/pytest -n 2 $(ARGS)
+test-slow: .venv/installed-dev
+	$(PYTEST) -n 2 -m slow $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
