@@ -36,7 +36,9 @@ class Thermal:
                 temperature_c[i] = state.reading.temperature_c
         managed = ~np.isnan(temperature_c)
         blind = self.needs_sensor & seen.online & ~managed
-        return Thermostats(self, temperature_c[self.members], managed, blind, period_s, now)
+        return Thermostats(
+            self, temperature_c[self.members], managed, blind, seen.on, period_s, now
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +49,7 @@ class Thermostats:
     temperature_c: Floats  # of `thermal.members`
     managed: Flags
     blind: Flags  # its temperature is missing, so it is left to its own thermostat
+    seen_on: Floats
     period_s: float
     now: float
 
@@ -102,7 +105,9 @@ class Thermostats:
         fleet, members = self.thermal.fleet, self.thermal.members
         # Behind a closed relay its own thermostat may be open: switching that gains nothing.
         draw_w = np.where(switches.stuck, 0.0, -sizes)[members]
-        timing = switches.timing(fleet, self.now)[members]
+        # No timer keeps a command up against a thermostat that has already switched the load.
+        overruled = self.seen_on == ~switches.on
+        timing = (switches.timing(fleet, self.now) & ~overruled)[members]
         spared = switches.locked(fleet, self.now)[members] | (draw_w < _NO_DRAW_W)
         return Situation(
             self.temperature_c,

@@ -12,7 +12,7 @@ from models.feedback import Feedback, Law
 # The AMIGO rules of Astrom and Hagglund, for a plant that is a unit gain behind a delay.
 _KP = 0.15
 _KI_DELAYS = 0.43
-_SMOOTHING_DELAYS = 2.0
+_SMOOTHING_DELAYS = 1.5  # stays stable with a meter that is two cycles later than was thought
 
 
 @dataclass(frozen=True, slots=True)

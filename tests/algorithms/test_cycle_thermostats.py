@@ -80,6 +80,16 @@ def test_a_tank_that_loses_its_sensor_goes_back_to_its_own_thermostat():
     assert "own thermostat" in explain(bench.memory)[0].reason
 
 
+def test_a_timer_does_not_hold_a_tank_on_against_its_own_thermostat():
+    bench = tanks(1, tank=replace(TANK, min_on_s=60))
+    bench.set(Target.W, -4500)
+    bench.run(3)
+    assert bench.commands["tank0"].on
+    bench.plant.devices["tank0"].temperature_c = 58.5
+    bench.run(3)
+    assert bench.commands["tank0"].on is False
+
+
 def test_a_stop_gives_the_tanks_back():
     bench = tanks(4)
     bench.set(Target.W, -18e3)

@@ -1,6 +1,7 @@
 """Gateways above gateways, all of them real processes."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -8,11 +9,15 @@ import sys
 from pathlib import Path
 
 import pytest
+from open61850.server import IedModel, MmsServer
 from pytest import approx
 
 import scl
+from adapters.iec61850.child_watch import Watch
+from adapters.iec61850.client import Connection
 from hil.simulation import Simulation
 from models.binding import ControlModel
+from tests.system.goose_peer import INVALID_Q
 from tests.system.rig import GOOD, QUESTIONABLE, Process, Rig, Scada, cli, until, wait_for
 from tests.system.test_access import pki, tls_flags  # noqa: F401
 
@@ -72,6 +77,54 @@ def test_ranges_go_up_and_commands_come_down_over_mms(rig, child):
     below = child.up(MEMBERS)
     commands_and_stops(above(rig, child), child)
     assert below.read("LLN0.urcb04.RptEna", "RP") is True
+
+
+@pytest.mark.slow
+def test_what_reports_bring_is_not_read(child):
+    below = child.up(MEMBERS)
+    total, most = "GWPlant/MMXU1.TotW.mag.f", "GWPlant/DRCS1.WAvlMax.mag.f"
+    reported = {}
+    with Connection("127.0.0.1", child.port) as connection:
+        watch = Watch(connection, {total: "MX", most: "MX"})
+        blocks = ["GWPlant/LLN0.RP.none", "GWPlant/LLN0.RP.urcb02"]
+        assert watch.subscribe(blocks, reported.update) == blocks[1]
+        below.operate("DRCC1.WSet", 70e3)
+        until(lambda: reported, {total: approx(70e3, abs=500)})
+        assert watch.read() == {most: approx(150e3)}
+    watch.close()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reports", [True, False])
+def test_an_ied_of_another_stack_in_kilowatts_with_no_range(rig, child, reports):
+    text = child.describe(MEMBERS).scd.read_text()
+    text = re.sub(r'(name="multiplier"[^>]*>\s*)<Val/>', r"\1<Val>k</Val>", text)
+    child.scd.write_text(text if reports else text.replace('buffered="false"', 'buffered="true"'))
+    model, heard = IedModel.from_scl(child.scd), []
+    for name in ("WAvlMax", "VarAvlMax", "VbWh", "ModOnConn", "ModStop"):
+        fc = "ST" if name.startswith("Mod") else "MX"
+        model.set(f"GWPlant/DRCS1${fc}${name}$q", INVALID_Q)
+    server = MmsServer(model, "127.0.0.1", child.port)
+    server.start()
+    rig.callback(server.stop)
+
+    def obey(command):
+        name = command.reference.rpartition("$")[2]
+        heard.append(name)
+        kw = command.ctl_val.members[0].value if name.endswith("WSet") else 0.0
+        model.set("GWPlant/MMXU1$MX$TotW$mag$f", kw)
+
+    for name in ("OutWSet", "WSet", "DERStop"):
+        server.controls.set_handler(f"GWPlant/DRCC1.{name}", obey)
+    scada = above(rig, child)
+    until(lambda: scada.state("DRCS1.NumOnl"), 1)
+    scada.operate("DRCC1.WSet", 70e3)
+    assert model.get("GWPlant/MMXU1$MX$TotW$mag$f").value == 70
+    scada.sees(kw=70)
+    scada.operate("DRCC1.DERStop", True)
+    scada.sees(kw=0)
+    assert heard[-1] == "DERStop"
+    assert ("so it is polled" in rig.gateway.log) != reports
 
 
 @pytest.mark.slow

@@ -8,12 +8,12 @@ from models.feedback import Feedback, Law
 PI, PROPORTIONAL = Feedback("m"), Feedback("m", Law.PROPORTIONAL)
 
 
-def closed_loop(settings, backgrounds, lag=0, most=np.inf, dead_zone=0.0):
+def closed_loop(settings, backgrounds, lag=0, most=np.inf, dead_zone=0.0, known=True):
     """The meter's true value each second, for a set-point of zero. It reads `lag` seconds late."""
     loop, own, meter = None, 0.0, [0.0] * (lag + 1)
     for second, background in enumerate(backgrounds):
         meter.append(own + background)
-        sample = Sample(second, meter[-1 - lag], own, 1.0 + lag)
+        sample = Sample(second, meter[-1 - lag], own, 1.0 + lag * known)
         loop = observed(loop, settings, sample, 0.0, dead_zone)
         own = float(np.clip(loop.correction, -most, most))
     return np.array(meter[lag + 1 :])
@@ -25,6 +25,12 @@ def test_computed_gains_reject_a_step_whatever_the_delay(settings, lag):
     meter = closed_loop(settings, [0] * 10 + [100] * 200, lag)
     assert abs(meter[-20:]).max() < 0.1
     assert meter.min() > -35
+
+
+@pytest.mark.parametrize("lag", [1, 2])
+@pytest.mark.parametrize("settings", [PI, PROPORTIONAL])
+def test_a_meter_that_is_later_than_was_thought_does_not_unsettle_it(settings, lag):
+    assert abs(closed_loop(settings, [0] * 10 + [100] * 200, lag, known=False)[-20:]).max() < 0.1
 
 
 def test_nothing_winds_up_while_the_group_is_at_its_limit():
