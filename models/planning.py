@@ -1,12 +1,21 @@
 """Settings of the feeder and market layers, as flags and the SCD give them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 from models.setting import Setting
 
-__all__ = ["Attachment", "FeederOptions", "GridOptions", "MarketOptions"]
+__all__ = [
+    "Attachment",
+    "FeederGroup",
+    "FeederLayer",
+    "FeederOptions",
+    "GridOptions",
+    "MarketLayer",
+    "MarketMember",
+    "MarketOptions",
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,3 +82,74 @@ class Attachment:
     bank_va: Annotated[float | None, Setting("bank_kva", 1e3, minimum=1, maximum=1e8)] = None
     load_w: Annotated[float, Setting("load_kw", 1e3, maximum=1e7)] = 0.0
     load_var: Annotated[float, Setting("load_kvar", 1e3, minimum=-1e7, maximum=1e7)] = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class FeederGroup:
+    group: Annotated[str, Setting("group")]
+    bus: Annotated[str, Setting("bus")]
+    line: int = field(default=0, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class FeederLayer:
+    """Its target is the market layer's, else the profile's `head_kw`, else `head_w`."""
+
+    name: Annotated[str, Setting("name")]
+    feeder_file: Annotated[str, Setting("feeder_file")]
+    groups: tuple[FeederGroup, ...] = ()
+    head_w: Annotated[float | None, Setting("head_kw", 1e3, minimum=-1e7, maximum=1e7)] = None
+    meter: Annotated[str, Setting("meter")] = ""  # at the head node: the model's load follows it
+    profile_file: Annotated[str, Setting("profile_file")] = ""
+    period_s: Annotated[float, Setting("period_s", minimum=0.5, maximum=3600)] = 60.0
+    deadline_s: Annotated[float | None, Setting("deadline_s", minimum=0.001, maximum=3600)] = None
+    steps: Annotated[int, Setting("steps", minimum=1, maximum=288)] = 10
+    options: FeederOptions = field(default_factory=FeederOptions)
+    line: int = field(default=0, compare=False)
+
+    def problems(self) -> list[str]:
+        return [] if self.groups else ["it plans no group; add a FeederGroup"]
+
+
+@dataclass(frozen=True, slots=True)
+class MarketMember:
+    """One feeder of the market layer: a group that it commands, or a feeder layer."""
+
+    group: Annotated[str, Setting("group")] = ""
+    feeder_layer: Annotated[str, Setting("feeder_layer")] = ""
+    attachment: Attachment = field(default_factory=Attachment)
+    line: int = field(default=0, compare=False)
+
+    @property
+    def key(self) -> str:
+        return self.group or self.feeder_layer
+
+    def problems(self) -> list[str]:
+        if bool(self.group) == bool(self.feeder_layer):
+            return ["group: a MarketMember is a group or a feeder_layer; name one of the two"]
+        if self.feeder_layer and (self.attachment.load_w or self.attachment.load_var):
+            return ["load_kw: a feeder layer reports its own load; leave it out"]
+        return []
+
+
+@dataclass(frozen=True, slots=True)
+class MarketLayer:
+    prices_file: Annotated[str, Setting("prices_file")]  # or a folder of NYISO's
+    members: tuple[MarketMember, ...] = ()
+    zone: Annotated[str, Setting("zone")] = ""
+    profile_file: Annotated[str, Setting("profile_file")] = ""
+    period_s: Annotated[float | None, Setting("period_s", minimum=0.5, maximum=3600)] = None
+    deadline_s: Annotated[float | None, Setting("deadline_s", minimum=0.001, maximum=3600)] = None
+    # The gateway places no bids, so it holds no reserve back unless it is told to.
+    options: MarketOptions = field(default_factory=lambda: MarketOptions(reserve_s=0.0))
+    grid: GridOptions = field(default_factory=GridOptions)
+    line: int = field(default=0, compare=False)
+
+    def problems(self) -> list[str]:
+        if (self.period_s or 0) > self.options.slot_s:
+            return ["period_s: some slots would get no plan; keep it within slot_s"]
+        ratings = {(m.attachment.bank or m.key, m.attachment.bank_va) for m in self.members}
+        rated = [bank for bank, va in ratings if va]
+        if len(rated) > len(set(rated)):
+            return ["bank_kva: one bank has two ratings; keep one"]
+        return [] if self.members else ["the market layer plans nothing; add a MarketMember"]

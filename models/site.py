@@ -7,6 +7,7 @@ from models.binding import Bindings
 from models.faults import Fault
 from models.group import Group
 from models.ied import Ied
+from models.planning import FeederLayer, MarketLayer
 from models.setting import Setting
 from models.signals import Signal
 
@@ -23,6 +24,8 @@ class GatewaySettings:
     local_switch_file: Annotated[str, Setting("local_switch_file")] = ""  # holds 1 while local
     http: Annotated[str, Setting("http")] = ""
     time_zone: Annotated[str, Setting("time_zone")] = ""  # of forecast and schedule files
+    feeder_layers: tuple[FeederLayer, ...] = ()
+    market_layers: tuple[MarketLayer, ...] = ()  # at most one
 
 
 @dataclass(frozen=True, slots=True)
