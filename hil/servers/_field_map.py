@@ -63,6 +63,8 @@ class MappedUnit(SimulatedUnit):
     def write(self, point: Point, number: float) -> None:
         self.held[point] = number
         for name, output in self.map.outputs.items():
+            if name == "price" and point in (output.point, output.enable):
+                self.simulated.price = self._order(name)
             if point in (output.point, output.enable, output.timer) and output.timer:
                 seconds = self.held[output.timer] * output.timer.scale
                 self._expiry.pop(name, None)

@@ -67,6 +67,7 @@ def test_the_price_goes_out_by_mms_goose_and_modbus(rig):
     until(prices, (30, 30))
     scada.operate("DCCT1.PrcSet", 50.0)
     until(prices, (50, 50))
+    until(lambda: rig.simulation.device("Homes").price, approx(50))
     assert scada.refusal("DCCT1.PrcSet", 1e9)
     rig.simulation.plant.other_load = 180e3
     until(prices, (90, 90))
