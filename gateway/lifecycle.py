@@ -15,6 +15,7 @@ import scl
 from gateway import sockets
 from gateway.access import Access, tls_context
 from gateway.links import Links
+from gateway.planning.layers import run_layers
 from gateway.resources import Options, acquire, check_needs
 from gateway.runtime import Gateway
 from gateway.timetables import Timetables
@@ -91,6 +92,7 @@ class _Life:
         self.start(gateway.server.run(mms))
         self.start(self._turn())
         self.start(self._feed())
+        self.start(run_layers(gateway))
         gc.collect()
         gc.freeze()  # a full collection would otherwise walk the whole model, in some cycle
         self._watchdog.tell("READY=1")

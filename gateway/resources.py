@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adapters.goose import Port
+from adapters.solvers import require_feeder_extra
 from gateway import sockets
 from gateway.access import Access, tls_context
 from gateway.state import Store, default_folder
@@ -85,6 +86,8 @@ def acquire(site: Site, options: Options, stack: ExitStack) -> Resources:
 
 def check_needs(site: Site, *, goose: bool, hil: bool) -> None:
     protocols = {device.link.protocol for group in site.groups for device in group.devices}
+    if site.settings.feeder_layers or site.settings.market_layers:
+        require_feeder_extra(site.file)
     faults = []
     if site.bindings.subscriptions and not goose:
         cause = "its devices or inputs need GOOSE, and no interface is named"

@@ -205,8 +205,13 @@ class Flexibility:
     """What a feeder can offer the layer above, within its own limits."""
 
     head_w: Span  # over the next step
+    uncurtailed_w: float  # the most that it draws with all the sun in use, if that can be
     discharge_wh: float
     charge_wh: float
+
+    @property
+    def by_storage_w(self) -> Span:
+        return Span(self.head_w.low, self.uncurtailed_w)
 
 
 @dataclass(frozen=True, slots=True)

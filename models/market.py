@@ -115,6 +115,7 @@ class MarketFeeder:
     storage_w: Span = Span()  # noqa: RUF009 (frozen)
     energy_wh: float = 0.0  # above the lowest allowed
     capacity_wh: float = 0.0
+    solar_var: float = np.inf  # a limit beside those of the rating and the power factor
 
     def within(self, head_w: Span, load: float, sun: float) -> "MarketFeeder":
         """With storage held to the range that the feeder layer finds its network can carry."""

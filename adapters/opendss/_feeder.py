@@ -43,12 +43,13 @@ class OpenDssFeeder:
         self._source = elements.assemble((elements.primitive(engine, s) for s in sources), size)
         self._positions = self._read_positions()
         self._network: Network | None = None
+        self._first_leg, self._legs = engine.Generators.Count() + 1, 0
 
         buses = read_buses(engine, self.network(self._positions).passive + self._source)
         probes, probe_pu = self._probes(buses, path)
         loads = elements.read_loads(engine, size)
-        self._first_leg = engine.Generators.Count() + 1
         legs, share = self._connect(resources, buses)
+        self._legs = legs.shape[0]
         self.layout = Layout(
             probes=probes,
             probe_pu=probe_pu,
@@ -64,6 +65,8 @@ class OpenDssFeeder:
     def network(self, positions: Positions) -> Network:
         self._move(positions)
         if self._network is None:
+            # A generator's power would go into the matrix, and spoil convergence at any other.
+            self._inject(np.zeros(self._legs, dtype=complex))
             self._engine.Solution.BuildYMatrix(2, False)  # the whole matrix, voltages kept
             moved = {name: elements.primitive(self._engine, name) for name in self._movable}
             self._parts |= moved
@@ -95,12 +98,16 @@ class OpenDssFeeder:
             self._positions, self._network = self._read_positions(), None
         return self._positions
 
-    def _run(self, va: Complexes, load: float) -> None:
-        generator, solution = self._engine.Generators, self._engine.Solution
-        for index, kva in enumerate((va @ self.layout.resource_share / 1e3).tolist()):
+    def _inject(self, leg_va: Complexes) -> None:
+        generator = self._engine.Generators
+        for index, kva in enumerate((leg_va / 1e3).tolist()):
             generator.Idx(self._first_leg + index)
             generator.kW(kva.real)
             generator.kvar(kva.imag)
+
+    def _run(self, va: Complexes, load: float) -> None:
+        solution = self._engine.Solution
+        self._inject(va @ self.layout.resource_share)
         solution.LoadMult(self._file_load * load)
         try:
             solution.Solve()

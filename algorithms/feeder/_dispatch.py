@@ -1,5 +1,6 @@
 """The inner loop: the SOCP, then corrections until the full AC power flow agrees with it."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,8 +21,9 @@ from models.feeder import (
     PowerFlow,
 )
 
-_MOST_ROUNDS = 20
-_UNDAMPED_ROUNDS = 4
+_MOST_ROUNDS = 25
+_FREE_ROUNDS = 15  # after which the trust region closes whatever happens
+_SANE_PU = 0.05  # beyond the band; further out, a linearisation misleads
 _BINDING_PRICE = 0.02
 
 
@@ -44,56 +46,79 @@ def dispatch(
     positions: Positions,
     start: Complexes,
 ) -> Dispatch:
+    """Successive convex steps in a trust region. Only a solved flow is ever returned."""
     target = np.array(forecast.head_w)
-    tolerance = np.maximum(3e-4 * np.minimum(np.abs(target), fleet.total_va), 5e-5 * fleet.total_va)
-    va, flows = flows_towards(feeder, positions, start, np.zeros_like(start), forecast.load)
+    va, flows = approach(feeder, limits, positions, start, fleet.idle(), forecast.load)
     watched, prices = np.zeros(0, dtype=np.intp), np.zeros(0)
     expected: tuple[Floats, Floats] | None = None
-    damping, settled_rounds = 0.0, 0
-    for round_ in range(_MOST_ROUNDS + 1):
+    sound: Dispatch | None = None
+    radius, last_move = 2.0, np.zeros_like(va)
+    for round_ in itertools.count():
         head = np.array([flow.head_va.real for flow in flows])
-        typical = int(np.argmin(np.abs(head - head.mean())))
+        usual = int(np.argmin(np.abs(head - head.mean())))  # the step that is linearised at
+        network, limits = feeder.network(positions), limits.refined(flows)
         model = Linearisation(
-            feeder.layout,
-            feeder.network(positions),
-            flows[typical],
-            va[:, typical],
-            forecast.load[typical],
+            feeder.layout, network, flows[usual], va[:, usual], forecast.load[usual]
         )
         rows = limits.rows(model, flows, fleet, va.real, watched)
         new = worst_unwatched(rows, fleet, watched)
+        dearest = [int(watched[i]) for i in np.argsort(-prices) if prices[i] > _BINDING_PRICE]
+        found = Dispatch(
+            positions,
+            va,
+            flows,
+            head - target,
+            tuple(limits.name(row, flows) for row in dearest),
+            limits.violated(flows),
+            float(rows.excess()[watched].max(initial=0)),
+        )
+        sound = sound if found.violated else found
         if round_ == _MOST_ROUNDS or (
             expected is not None
             and not len(new)
-            and (np.abs(head - expected[0]) <= tolerance).all()
+            and (np.abs(head - expected[0]) <= _tolerance(expected[0], target, fleet)).all()
             and _agrees(rows.take(watched), expected[1])
         ):
             break
+
         watched = np.union1d(watched, new)
-        settled_rounds += not len(new)
-        if settled_rounds > _UNDAMPED_ROUNDS:  # against a flip between two linearisations
-            damping = max(3 * damping, 0.5)
+        if len(new):
+            radius = min(2 * radius, 2.0)
         goal = _socp.Goal(head - target, model.head_per_w(), forecast.var)
-        solution = _socp.solve(fleet, va, goal, rows.take(watched), damping)
+        solution = _socp.solve(fleet, va, goal, rows.take(watched), radius)
         change, prices = solution.va - va, solution.prices
         expected = head + goal.head_per_w @ change.real, rows.take(watched).excess(change)
-        va, flows = flows_towards(feeder, positions, solution.va, va, forecast.load)
+        move = change / fleet.va
+        if not len(new) and (np.vdot(move, last_move).real < 0 or round_ > _FREE_ROUNDS):
+            # It is swinging between linearisations: the answer lies between them.
+            radius = max(min(radius, max(np.abs(move).max(), np.abs(last_move).max())) / 2, 2e-3)
+        last_move = move
+        va, flows = approach(feeder, limits, positions, solution.va, va, forecast.load)
+    return sound or found
 
-    dearest = [int(watched[i]) for i in np.argsort(-prices) if prices[i] > _BINDING_PRICE]
-    binding = tuple(limits.name(row, flows) for row in dearest)
-    excess = float(rows.excess()[watched].max(initial=0))
-    return Dispatch(positions, va, flows, head - target, binding, limits.violated(flows), excess)
 
-
-def flows_towards(
-    feeder: PowerFlow, positions: Positions, va: Complexes, safe: Complexes, load: Sequence[float]
+def approach(
+    feeder: PowerFlow,
+    limits: Limits | None,
+    positions: Positions,
+    va: Complexes,
+    safe: Complexes,
+    load: Sequence[float],
 ) -> tuple[Complexes, list[Flow]]:
-    """The flow of every step. A dispatch that collapses the voltage is drawn back to `safe`."""
-    for _ in range(5):
+    """A dispatch as far from `safe` towards `va` as leaves the voltages sane, with its flows."""
+    allowed = None
+    for _ in range(6):
         try:
-            return va, _flows(feeder, positions, va, load)
+            flows = _flows(feeder, positions, va, load)
         except PlanningError:
-            va = (va + safe) / 2
+            pass  # the voltage has collapsed: try half as far
+        else:
+            if limits is None or limits.overshoot_pu(flows) <= _SANE_PU:
+                return va, flows
+            allowed = allowed or limits.overshoot_pu(_flows(feeder, positions, safe, load))
+            if limits.overshoot_pu(flows) <= allowed + _SANE_PU / 5:
+                return va, flows
+        va = (va + safe) / 2
     return safe, _flows(feeder, positions, safe, load)
 
 
@@ -107,8 +132,21 @@ def _flows(
     return flows
 
 
+def _tolerance(expected_w: Floats, target_w: Floats, fleet: Fleet) -> Floats:
+    """Wider where the target is out of reach anyway."""
+    scale = np.minimum(np.abs(target_w), fleet.total_va)
+    beyond = np.minimum(0.01 * np.abs(expected_w - target_w), 2e-3 * fleet.total_va)
+    return np.asarray(np.maximum(3e-4 * scale, 5e-5 * fleet.total_va) + beyond)
+
+
 def _agrees(rows: Rows, expected: Floats) -> bool:
-    """Whether each limit that matters is where the SOCP thought it would be."""
-    slack = -3 * BACK_OFF
-    gap = np.maximum(rows.excess(), slack) - np.maximum(expected, slack)
-    return bool((np.abs(gap) <= BACK_OFF / 2).all())
+    """Whether each limit that matters is where the SOCP thought it would be.
+
+    Less is asked once a margin or a limit cannot be kept anyway.
+    """
+    slack, found = -3 * BACK_OFF, rows.excess()
+    gap = np.abs(np.maximum(found, slack) - np.maximum(expected, slack))
+    in_margin, beyond = expected.max(initial=0), (expected - rows.margin).max(initial=0)
+    allowed = BACK_OFF / 2 + 0.2 * beyond
+    is_inside = (found - rows.margin <= beyond + allowed).all()
+    return bool(is_inside and (gap <= allowed + 0.1 * in_margin).all())

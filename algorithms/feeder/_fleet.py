@@ -10,7 +10,9 @@ from models.feeder import Complexes, Floats, Forecast, Limit, LimitKind, Mask, R
 class Fleet:
     """Vectors are columns, one row a resource, so that they broadcast over the steps."""
 
-    def __init__(self, resources: Sequence[Resource], forecast: Forecast) -> None:
+    def __init__(
+        self, resources: Sequence[Resource], forecast: Forecast, curtails: bool = True
+    ) -> None:
         def column(values: list[float]) -> Floats:
             return np.array(values, dtype=float)[:, None]
 
@@ -22,6 +24,8 @@ class Fleet:
         sun = np.where(self.is_solar[:, None], np.array(forecast.sun), 1.0)
         self.high_w = np.minimum(column([r.w.high for r in resources]) * sun, self.va)
         self.low_w = np.clip(column([r.w.low for r in resources]), -self.va, self.high_w)
+        if not curtails:
+            self.low_w[self.is_solar] = self.high_w[self.is_solar]
         baseline = np.clip(column([r.baseline_w for r in resources]), self.low_w, self.high_w)
         self.rest_w = np.where(self.is_solar[:, None], self.high_w, baseline)
         self.hours = forecast.step_s / 3600
@@ -45,6 +49,10 @@ class Fleet:
             energy = energy - given * self.hours
         room = np.minimum(self.var, np.floor(np.sqrt(np.maximum(self.va**2 - w**2, 0))))
         return np.asarray(w + 1j * np.clip(np.round(va.imag), -room, room), dtype=complex)
+
+    def idle(self) -> Complexes:
+        """The dispatch that asks least of the network."""
+        return self.admissible(np.zeros(self.high_w.shape, dtype=complex))
 
     def pro_rata(self, total_w: Floats) -> Complexes:
         """A split that ignores the network: sun first, then storage, then curtailment."""

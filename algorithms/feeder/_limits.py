@@ -17,6 +17,8 @@ VOLTAGE_UNIT_PU = 0.1
 BACK_OFF = 4e-3  # kept from every limit, so that another tool's replay finds the plan inside
 _WORTH_A_GRADIENT_PU = 0.6  # of a line's rating
 _MOST_NEW_ROWS = 12
+_CRITICAL_PU = 0.01  # this near the band's edge, a voltage needs a super-node that follows it
+_MOST_ERROR_PU = 0.002  # to within this
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,51 +48,60 @@ class Rows:
 
 
 class Limits:
-    """Rows are the clusters' upper voltages, their lower voltages, then the rated conductors."""
+    """Rows are the rated conductors, then each cluster's upper and lower voltage."""
 
     def __init__(self, layout: Layout, reduction: Reduction, options: FeederOptions) -> None:
         self._layout, self._reduction, self._options = layout, reduction, options
 
+    def refined(self, flows: Sequence[Flow]) -> "Limits":
+        """Perhaps with more rows, after those that there are."""
+        voltages = np.stack([flow.voltages_pu for flow in flows], axis=1)
+        critical = self._beyond_band_pu(voltages).max(axis=1) > -_CRITICAL_PU
+        reduction = self._reduction.refined(voltages, critical, _MOST_ERROR_PU)
+        return Limits(self._layout, reduction, self._options)
+
+    def overshoot_pu(self, flows: Sequence[Flow]) -> float:
+        return max(float(self._beyond_band_pu(flow.voltages_pu).max()) for flow in flows)
+
     def rows(
         self, model: Linearisation, flows: Sequence[Flow], fleet: Fleet, w: Floats, watched: Indices
     ) -> Rows:
-        options, clusters = self._options, len(self._reduction.kept)
-        lowest, highest = self._reduction.extremes(np.stack([f.voltages_pu for f in flows], 1))
-        amps = np.stack([flow.currents_pu for flow in flows], axis=1)
-        value = np.vstack([highest / VOLTAGE_UNIT_PU, -lowest / VOLTAGE_UNIT_PU, amps])
-        bounds = [options.high_pu / VOLTAGE_UNIT_PU, -options.low_pu / VOLTAGE_UNIT_PU, 1.0]
-        bound = np.repeat(bounds, [clusters, clusters, len(amps)])[:, None] - BACK_OFF
-        per_w = np.zeros((len(value), len(w)), dtype=complex)
-        per_var, margins = np.zeros_like(per_w), np.zeros(value.shape)
+        options, conductors = self._options, len(self._layout.conductors)
+        size = conductors + 2 * len(self._reduction.kept)
+        value, bound = np.zeros((size, len(flows)), dtype=complex), np.ones((size, len(flows)))
+        per_w = np.zeros((size, len(w)), dtype=complex)
+        per_var, margins = np.zeros_like(per_w), np.zeros_like(bound)
 
-        voltage = model.voltages(self._reduction.kept)
-        for side, rows in ((1, slice(clusters)), (-1, slice(clusters, 2 * clusters))):
-            signed = _mix(side / VOLTAGE_UNIT_PU, voltage)
-            per_w[rows], per_var[rows] = signed.per_w, signed.per_var
-            margins[rows] = margin(signed, fleet, w, options)
-
+        value[:conductors] = amps = np.stack([flow.currents_pu for flow in flows], axis=1)
         loaded = np.flatnonzero(np.abs(amps).max(axis=1) > _WORTH_A_GRADIENT_PU)
-        lines = np.union1d(loaded, watched[watched >= 2 * clusters] - 2 * clusters)
-        if len(lines):
+        if len(lines := np.union1d(loaded, watched[watched < conductors])):
             real, imaginary = model.currents(lines)
-            places = lines + 2 * clusters
-            per_w[places] = real.per_w + 1j * imaginary.per_w
-            per_var[places] = real.per_var + 1j * imaginary.per_var
+            per_w[lines] = real.per_w + 1j * imaginary.per_w
+            per_var[lines] = real.per_var + 1j * imaginary.per_var
             angle = np.angle(amps[lines].mean(axis=1))[:, None]
             along = _mix(np.cos(angle), real, np.sin(angle), imaginary)
-            margins[places] = margin(along, fleet, w, options)
-        is_current = np.arange(len(value)) >= 2 * clusters
-        return Rows(value, per_w, per_var, bound + np.zeros(value.shape), margins, is_current)
+            margins[lines] = margin(along, fleet, w, options)
+
+        voltage = model.voltages(self._reduction.kept)
+        lowest, highest = self._reduction.extremes(np.stack([f.voltages_pu for f in flows], 1))
+        sides = (1, highest, options.high_pu), (-1, lowest, options.low_pu)
+        for first, (sign, extreme, limit) in enumerate(sides, start=conductors):
+            rows, scale = slice(first, size, 2), sign / VOLTAGE_UNIT_PU
+            signed = _mix(scale, voltage)
+            value[rows], bound[rows] = scale * extreme, scale * limit
+            per_w[rows], per_var[rows] = signed.per_w, signed.per_var
+            margins[rows] = margin(signed, fleet, w, options)
+        return Rows(value, per_w, per_var, bound - BACK_OFF, margins, np.arange(size) < conductors)
 
     def name(self, row: int, flows: Sequence[Flow]) -> Limit:
-        side, cluster = divmod(row, len(self._reduction.kept))
-        if side > 1:
-            conductor = row - 2 * len(self._reduction.kept)
-            return Limit(LimitKind.LINE, self._layout.conductors[conductor])
+        conductors = self._layout.conductors
+        if row < len(conductors):
+            return Limit(LimitKind.LINE, conductors[row])
+        cluster, lower = divmod(row - len(conductors), 2)
         members = self._reduction.members(cluster)
         voltages = np.stack([flow.voltages_pu[members] for flow in flows])
-        worst = voltages.min(axis=0).argmin() if side else voltages.max(axis=0).argmax()
-        kind = LimitKind.LOW_VOLTAGE if side else LimitKind.HIGH_VOLTAGE
+        worst = voltages.min(axis=0).argmin() if lower else voltages.max(axis=0).argmax()
+        kind = LimitKind.LOW_VOLTAGE if lower else LimitKind.HIGH_VOLTAGE
         return Limit(kind, f"bus {self._layout.probes[members[worst]]}")
 
     def violated(self, flows: Sequence[Flow]) -> tuple[Limit, ...]:
@@ -107,6 +118,10 @@ class Limits:
         if loading.max(initial=0) > 1:
             found.append(Limit(LimitKind.LINE, self._layout.conductors[loading.argmax()]))
         return tuple(found)
+
+    def _beyond_band_pu(self, voltages: Floats) -> Floats:
+        low, high = self._options.low_pu, self._options.high_pu
+        return np.asarray(np.maximum(voltages - high, low - voltages))
 
 
 def worst_unwatched(rows: Rows, fleet: Fleet, watched: Indices) -> Indices:

@@ -6,8 +6,8 @@ from enum import Enum, auto
 
 import numpy as np
 
-from algorithms.feeder._dispatch import Dispatch, dispatch, flows_towards
-from algorithms.feeder._equipment import choose_positions
+from algorithms.feeder._dispatch import Dispatch, approach, dispatch
+from algorithms.feeder._equipment import OuterLoop
 from algorithms.feeder._fleet import Fleet
 from algorithms.feeder._limits import BACK_OFF, Limits
 from algorithms.feeder._reduction import Reduction, reduce
@@ -21,6 +21,7 @@ from models.feeder import (
     Limit,
     LimitKind,
     Mask,
+    PlanningError,
     Positions,
     PowerFlow,
     Resource,
@@ -29,6 +30,7 @@ from models.feeder import (
 from models.planning import FeederOptions
 
 _OUTER_ROUNDS = 4
+_NOTABLE_SUN = 0.01  # of the fleet's rating: less curtailment than this is not worth a tap
 _SAMPLES = 12
 _VOLTAGE = (LimitKind.HIGH_VOLTAGE, LimitKind.LOW_VOLTAGE)
 
@@ -62,13 +64,13 @@ class FeederPlanner:
     ) -> FeederPlan:
         fleet = Fleet(resources, forecast)
         start = self._start(fleet, forecast)
-        positions = self._positions_for(equipment, forecast, self.positions, start)
+        positions = self._positions_for(equipment, fleet, forecast, self.positions, start)
         best = dispatch(self._feeder, self._limits, fleet, forecast, positions, start)
         tried = {positions}
         while len(tried) < _OUTER_ROUNDS:
             if equipment is Equipment.PLANNED and not self._voltage_hinders(best, fleet, forecast):
                 break
-            positions = self._positions_for(equipment, forecast, best.positions, best.va)
+            positions = self._positions_for(equipment, fleet, forecast, best.positions, best.va)
             if positions in tried:
                 break
             tried.add(positions)
@@ -83,21 +85,28 @@ class FeederPlanner:
 
     def flexibility(self, resources: Sequence[Resource], forecast: Forecast) -> Flexibility | None:
         """Over the first step and at the present positions; None if no dispatch is in limits."""
-        ends = []
-        for sign in (-1, 1):
-            far = Forecast((sign * 1e15,), forecast.load[:1], forecast.sun[:1], forecast.step_s)
-            fleet = Fleet(resources, far)
-            start = fleet.pro_rata(np.array([-sign * fleet.total_va]))
-            found = dispatch(self._feeder, self._limits, fleet, far, self.positions, start)
-            if found.violated:
-                return None
-            ends.append(found.flows[0].head_va.real)
-        stored = ~fleet.is_solar
+        first = Forecast((0.0,), forecast.load[:1], forecast.sun[:1], forecast.step_s)
+        fleet, sunny = Fleet(resources, first), Fleet(resources, first, curtails=False)
+        low, high = self._furthest(fleet, first, -1), self._furthest(fleet, first, 1)
+        if low is None or high is None:
+            return None
+        head_w, stored = Span(min(low, high), max(low, high)), ~fleet.is_solar
+        try:
+            uncurtailed = self._furthest(sunny, first, 1)
+        except PlanningError:  # all the sun is more than the feeder can carry
+            uncurtailed = None
         return Flexibility(
-            Span(min(ends), max(ends)),
+            head_w,
+            head_w.high if uncurtailed is None else head_w.clip(uncurtailed),
             discharge_wh=float((fleet.energy_wh - fleet.least_wh)[stored].sum()),
             charge_wh=float((fleet.most_wh - fleet.energy_wh)[stored].sum()),
         )
+
+    def _furthest(self, fleet: Fleet, first: Forecast, sign: int) -> float | None:
+        far = replace(first, head_w=(sign * 1e15,))
+        start = fleet.pro_rata(np.array([-sign * fleet.total_va]))
+        found = dispatch(self._feeder, self._limits, fleet, far, self.positions, start)
+        return None if found.violated else found.flows[0].head_va.real
 
     def _reduce(self, resources: Sequence[Resource]) -> Reduction:
         """Samples light and heavy load, full export and import, and uneven dispatches and taps."""
@@ -115,31 +124,32 @@ class FeederPlanner:
                 positions = replace(positions, taps=tuple(map(int, taps)))
             va = (low + level * (high - low)).astype(complex)[:, None]
             load = 0.3 if sample % 4 >= 2 else 1.0
-            _, (flow,) = flows_towards(self._feeder, positions, va, 0 * va, [load])
+            _, (flow,) = approach(self._feeder, None, positions, va, 0 * va, [load])
             samples.append(flow.voltages_pu)
         return reduce(layout.probes, np.stack(samples, axis=1), self._options.super_nodes)
 
     def _start(self, fleet: Fleet, forecast: Forecast) -> Complexes:
         """The last plan moved on by a step, or else a split that ignores the network."""
-        steps = len(forecast.head_w)
-        if self._last is not None:
-            later = np.minimum(np.arange(1, steps + 1), self._last.shape[1] - 1)
-            return fleet.admissible(self._last[:, later])
-        idle = np.zeros((len(fleet.names), steps), dtype=complex)
-        _, flows = flows_towards(self._feeder, self.positions, idle, idle, forecast.load)
+        if self._last is None:
+            return self._unhindered(fleet, forecast)
+        later = np.minimum(np.arange(1, len(forecast.head_w) + 1), self._last.shape[1] - 1)
+        return fleet.admissible(self._last[:, later])
+
+    def _unhindered(self, fleet: Fleet, forecast: Forecast) -> Complexes:
+        idle = np.zeros(fleet.high_w.shape, dtype=complex)
+        _, flows = approach(self._feeder, None, self.positions, idle, idle, forecast.load)
         return fleet.pro_rata(np.array([flow.head_va.real for flow in flows]) - forecast.head_w)
 
     def _positions_for(
-        self, equipment: Equipment, forecast: Forecast, near: Positions, va: Complexes
+        self, equipment: Equipment, fleet: Fleet, forecast: Forecast, near: Positions, va: Complexes
     ) -> Positions:
         if equipment is Equipment.HELD or not (near.taps or near.capacitors):
             return near
-        va, flows = flows_towards(self._feeder, near, va, 0 * va, forecast.load)
         if equipment is Equipment.OWN_CONTROLS:
+            va, _ = approach(self._feeder, self._limits, near, va, fleet.idle(), forecast.load)
             return self._feeder.settle(va[:, 0], forecast.load[0])
-        return choose_positions(
-            self._feeder, self._options, self.positions, near, va[:, 0], forecast.load[0], flows
-        )
+        outer = OuterLoop(self._feeder, self._limits, self._options, fleet, forecast)
+        return outer.choose(self.positions, near, va, self._unhindered(fleet, forecast))
 
     def _voltage_hinders(self, found: Dispatch, fleet: Fleet, forecast: Forecast) -> bool:
         """Whether other positions might give what this dispatch lacks: limits, target or sun."""
@@ -148,7 +158,7 @@ class FeederPlanner:
             found.violated
             or found.excess > BACK_OFF
             or _missed(found, fleet, forecast).any()
-            or curtailed > 1e-3 * fleet.total_va
+            or curtailed > _NOTABLE_SUN * fleet.total_va
         )
         return bool(lacking) and any(x.kind in _VOLTAGE for x in found.binding + found.violated)
 
@@ -176,10 +186,10 @@ def _missed(found: Dispatch, fleet: Fleet, forecast: Forecast) -> Mask:
     return np.asarray(np.abs(found.miss_w) > allowed)
 
 
-def _rank(found: Dispatch, fleet: Fleet) -> tuple[bool, int, int, float]:
+def _rank(found: Dispatch, fleet: Fleet) -> tuple[bool, int, int, int]:
     """Lower is better. The coarse grades let the next one decide between near equals."""
     miss = round(np.abs(found.miss_w).mean() / (1e-3 * fleet.total_va))
-    sun = found.va.real[fleet.is_solar].sum()
+    sun = round(found.va.real[fleet.is_solar].sum(axis=0).mean() / (_NOTABLE_SUN * fleet.total_va))
     return bool(found.violated), round(found.excess / BACK_OFF), miss, -sun
 
 

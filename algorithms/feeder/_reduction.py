@@ -1,12 +1,12 @@
 """Choosing super-nodes, and measuring what the reduced feeder cannot see."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from algorithms.feeder._sensitivity import Indices
-from models.feeder import Floats, Probe
+from models.feeder import Floats, Mask, Probe
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -30,6 +30,21 @@ class Reduction:
 
     def members(self, cluster: int) -> Indices:
         return np.flatnonzero(self.stands_for == cluster)
+
+    def refined(self, voltages_pu: Floats, critical: Mask, most_error_pu: float) -> "Reduction":
+        """Splits each cluster whose super-node is a poor guide to a voltage that matters.
+
+        The clusters that there are keep their numbers.
+        """
+        error = np.abs(voltages_pu - voltages_pu[self.kept[self.stands_for]]).max(axis=1)
+        kept, stands_for = self.kept.tolist(), self.stands_for.copy()
+        for cluster in np.unique(stands_for[critical & (error > most_error_pu)]):
+            members = self.members(cluster)
+            worst = members[np.argmax(error[members] * critical[members])]
+            distance = np.abs(voltages_pu[members] - voltages_pu[worst]).max(axis=1)
+            stands_for[members[distance < error[members]]] = len(kept)
+            kept.append(worst)
+        return replace(self, kept=np.array(kept), stands_for=stands_for)
 
 
 def reduce(probes: Sequence[Probe], samples_pu: Floats, super_nodes: int) -> Reduction:

@@ -35,8 +35,8 @@ class Solution:
     prices: Floats  # what each row costs the objective: above zero where it binds
 
 
-def solve(fleet: Fleet, present: Complexes, goal: Goal, rows: Rows, damping: float) -> Solution:
-    """Variables are per unit of each resource's own rating."""
+def solve(fleet: Fleet, present: Complexes, goal: Goal, rows: Rows, radius: float) -> Solution:
+    """Variables are per unit of each resource's own rating; none moves by more than `radius`."""
     w, var = cp.Variable(present.shape), cp.Variable(present.shape)
     now = present / fleet.va
     weight = fleet.va / fleet.total_va
@@ -47,11 +47,14 @@ def solve(fleet: Fleet, present: Complexes, goal: Goal, rows: Rows, damping: flo
     miss = cp.Variable(present.shape[1])
     cost = _TARGET * (cp.sum(miss) + cp.sum_squares(miss))
     cost -= _CURTAILMENT * cp.sum(cp.multiply(weight * solar, w))
-    cost += _spread(_EFFORT, weight, w, fleet.rest_w / fleet.va, damping, now.real)
-    cost += _spread(_EFFORT, weight, var, 0.0, damping, now.imag)
+    effort = cp.square(w) - cp.multiply(2 * fleet.rest_w / fleet.va, w) + cp.square(var)
+    cost += _EFFORT * cp.sum(cp.multiply(weight, effort))
     if goal.var is not None:
         cost += _EFFORT * 4 * cp.norm1(weight[:, 0] @ var - goal.var / fleet.total_va)
     constraints = [miss >= error, miss >= -error, *_ratings(fleet, w, var)]
+    if radius < 2:
+        for x, was in ((w, now.real), (var, now.imag)):
+            constraints += [x <= was + radius, x >= was - radius]
 
     limited = []
     if len(rows.value):
@@ -65,14 +68,6 @@ def solve(fleet: Fleet, present: Complexes, goal: Goal, rows: Rows, damping: flo
     _run(cp.Problem(cp.Minimize(cost), constraints))
     prices = limited[0].dual_value.max(axis=1) if limited else np.zeros(0)
     return Solution(fleet.admissible((w.value + 1j * var.value) * fleet.va), prices)
-
-
-def _spread(
-    effort: float, weight: Floats, x: Expression, rest: Floats | float, damping: float, now: Floats
-) -> Expression:
-    """`effort (x - rest)^2 + damping (x - now)^2`, but for a constant."""
-    squares = (effort + damping) * cp.sum(cp.multiply(weight, cp.square(x)))
-    return squares - 2 * cp.sum(cp.multiply(weight * (effort * rest + damping * now), x))
 
 
 def _ratings(fleet: Fleet, w: Expression, var: Expression) -> list[Expression]:
@@ -106,17 +101,19 @@ def _ratings(fleet: Fleet, w: Expression, var: Expression) -> list[Expression]:
 
 
 def _sizes(rows: Rows, fleet: Fleet, more_w: Expression, more_var: Expression) -> Expression:
-    """Voltages as they are and currents by their modulus. The voltage rows come first."""
+    """Voltages as they are and currents by their modulus. The currents come first."""
     per_w, per_var = rows.per_w * fleet.va.T, rows.per_var * fleet.va.T
 
     def part(of: Any, which: Mask) -> Expression:
         return of(rows.value[which]) + of(per_w[which]) @ more_w + of(per_var[which]) @ more_var
 
-    sizes = [] if rows.is_current.all() else [part(np.real, ~rows.is_current)]
+    sizes = []
     if rows.is_current.any():
         both = [cp.vec(part(of, rows.is_current), order="C") for of in (np.real, np.imag)]
         moduli = cp.norm(cp.vstack(both), axis=0)
         sizes.append(cp.reshape(moduli, (-1, more_w.shape[1]), order="C"))
+    if not rows.is_current.all():
+        sizes.append(part(np.real, ~rows.is_current))
     return cp.vstack(sizes)
 
 
@@ -130,6 +127,7 @@ def _run(problem: Any) -> None:
                 canon_backend=cp.SCIPY_CANON_BACKEND,
                 accept_unknown=True,
                 max_threads=1,
+                iterative_refinement_enable=False,
             )
     except cp.SolverError as error:
         raise PlanningError(f"the cone solver failed: {error}") from None

@@ -16,6 +16,7 @@ from models.planning import MarketOptions
 
 _MOST_ROUNDS = 10
 _NEAR = 0.95  # a cut this loaded stays in the next slot's programme
+_TIGHT = 5e-4  # a cut this near its limit binds
 _PEAK_TOLERANCE = 1e-4  # of the import
 
 
@@ -51,7 +52,7 @@ class MarketPlanner:
         held = obligations(np.arange(-len(past), 0.0), np.zeros(1), options)[0]
         loading, names = np.abs(flows.loading[:, 0]), self._network.limits
         cuts = sorted(self._cuts)
-        tight = self._network.along(cuts, flows)[:, 0] > 1 - 5e-4
+        tight = self._network.along(cuts, flows)[:, 0] > 1 - _TIGHT
         return MarketPlan(
             schedules=pool.split(
                 decision.storage[:, 0], decision.curtailed[:, 0], decision.var[:, 0]
@@ -109,4 +110,5 @@ class MarketPlanner:
             if imported > allowed + _PEAK_TOLERANCE * abs(imported):
                 return False
         found = self._network.along(cuts, flows)[:, 0]
-        return bool((found <= np.maximum(expected[1:], 1) + 1e-4).all())
+        wasted = (expected[1:] > 1 - 1e-6) & (found < 1 - _TIGHT)
+        return not (wasted | (found > np.maximum(expected[1:], 1) + 1e-4)).any()

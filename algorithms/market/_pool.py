@@ -31,7 +31,10 @@ class Pool:
         inverter = mega([f.solar_va for f in feeders])[:, None]
         self.sun = np.minimum(mega([f.solar_w for f in feeders])[:, None] * outlook.sun, inverter)
         by_factor = np.tan(np.arccos(options.power_factor)) * self.sun
-        self.var = np.minimum(by_factor, np.sqrt(inverter**2 - self.sun**2))
+        by_rating = np.sqrt(inverter**2 - self.sun**2)
+        self.var = np.minimum(by_factor, by_rating).clip(
+            max=mega([f.solar_var for f in feeders])[:, None]
+        )
         self.capacity = mega([f.capacity_wh for f in feeders])
         self.energy = np.clip(mega([f.energy_wh for f in feeders]), 0, self.capacity)
         self.discharge = mega([f.storage_w.high for f in feeders])
