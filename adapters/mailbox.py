@@ -1,6 +1,7 @@
 """The one interface between the cycle and a device's protocol."""
 
 import logging
+import time
 from collections.abc import Callable
 from typing import Protocol
 
@@ -29,6 +30,8 @@ class Mailbox:
         self.serial = 0  # counts commands
         self.confirmed = 0  # the serial of the newest command that the device is known to hold
         self.refused = 0
+        self.round_trip_s: float | None = None  # of the last poll, where the protocol has one
+        self.last_fault: tuple[float, str] | None = None  # POSIX time and cause; outlives recovery
         self.on_command: Callable[[], None] = lambda: None  # the connection's wake-up call
         self.on_outcome: Callable[[], None] = lambda: None  # the gateway's
         self._failures = 0
@@ -64,12 +67,14 @@ class Mailbox:
         if reason != self._refusal:
             _log.warning("%r did not take its command: %s", self.device.name, reason)
         self.refused, self._refusal = serial, reason
+        self.last_fault = time.time(), reason
         self.state = DeviceState(self.state.reading, self.state.online, reason)
         self.on_outcome()
 
     def fail(self, reason: str, *, at_once: bool = False) -> None:
         """A request got no usable answer. Enough of these in a row lose the device."""
         self._failures += 1
+        self.last_fault = time.time(), reason
         was = self.state
         online = was.online and not at_once and self._failures < self.device.link.lost_after
         if not online and (was.online or reason != was.fault):

@@ -19,6 +19,7 @@ class Caller(Generic[Request, Reply]):
     def __init__(self, line: Line[Request, Reply], link: Link) -> None:
         self.line, self.link = line, link
         self.id = link.unit_id
+        self.round_trip_s: float | None = None  # without the wait for its turn on the line
         self._timeouts = 0
         self._quiet_until = 0.0
 
@@ -42,6 +43,7 @@ class Caller(Generic[Request, Reply]):
             if line.is_rtu:  # RTU would take a late reply for the answer to the next request
                 self._quiet_until = monotonic() + self.link.timeout_s
             raise
+        self.round_trip_s = monotonic() - line.sent_at
         if self._timeouts:
             self._timeouts = 0
             line.silent_units.discard(self)

@@ -88,6 +88,7 @@ class Keeper:
         reading = self._driver.controls.reading(await self._driver.poll())
         self._failures, self._current = 0, True
         self._poll_at = self._slot.after(monotonic() + 2 * _EARLY_S)
+        self._mailbox.round_trip_s = self._driver.caller.round_trip_s
         self._mailbox.deposit(reading)
         if (command := self._mailbox.command) and self._holder.is_disturbed(command, reading):
             self._hold_at = 0.0
