@@ -1,6 +1,7 @@
 """The running gateway: its parts, and the cycle that turns them."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Callable
 from datetime import UTC
@@ -24,6 +25,8 @@ from models.site import Site
 from models.status import Health
 
 __all__ = ["Gateway"]
+
+_log = logging.getLogger("gateway")
 
 
 class Gateway:
@@ -152,6 +155,7 @@ class Gateway:
         for part in (self.publisher, self.subscriber):
             if part:
                 part.close()
+        _log.info("ran %d cycles, %d of them late", self.cycles, self.late_cycles)
 
     def _own_warnings(self) -> list[str]:
         goose = self.resources.goose
