@@ -11,6 +11,8 @@ _TOLERANCE = 0.03  # of the device's rating
 
 def confirm_if_held(mailbox: Mailbox) -> None:
     command, reading = mailbox.command, mailbox.state.reading
+    if command and command.stop and reading and not _holds(mailbox.device, command, reading):
+        mailbox.confirmed = min(mailbox.confirmed, mailbox.serial - 1)  # it may be running again
     waiting = mailbox.confirmed < mailbox.serial and mailbox.answering
     if waiting and command and reading and _holds(mailbox.device, command, reading):
         mailbox.confirm(mailbox.serial)

@@ -30,6 +30,9 @@ class Mailbox:
         self.serial = 0  # counts commands
         self.confirmed = 0  # the serial of the newest command that the device is known to hold
         self.refused = 0
+        # What it may hold from an earlier link: "w", "var", "stop" or a function's name. The
+        # link lifts those that the next command does not want, as if it had imposed them itself.
+        self.leftovers: frozenset[str] = frozenset()
         self.round_trip_s: float | None = None  # of the last poll, where the protocol has one
         self.last_fault: tuple[float, str] | None = None  # POSIX time and cause; outlives recovery
         self.on_command: Callable[[], None] = lambda: None  # the connection's wake-up call
@@ -67,6 +70,7 @@ class Mailbox:
         if reason != self._refusal:
             _log.warning("%r did not take its command: %s", self.device.name, reason)
         self.refused, self._refusal = serial, reason
+        self.confirmed = min(self.confirmed, serial - 1)  # it may have held this one, and lost it
         self.last_fault = time.time(), reason
         self.state = DeviceState(self.state.reading, self.state.online, reason)
         self.on_outcome()

@@ -7,8 +7,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from adapters.mailbox import Mailbox
-from algorithms.cycle import Memory, Snapshot, decide, keepsake, regrouped, report, restored
+from algorithms.cycle import (
+    Memory,
+    Snapshot,
+    decide,
+    keepsake,
+    regrouped,
+    report,
+    restored,
+    switched_off,
+)
 from algorithms.orders import effective
+from gateway.holdings import Holdings
 from gateway.state import Store
 from models.device import Kind, Span
 from models.group import Group, Quantity
@@ -23,6 +33,7 @@ _log = logging.getLogger("gateway.cycle")
 
 _RESUME_WITHIN_S = 15.0  # for every device to be heard, or found missing, after a restart
 _KEEP_TIMERS_S, _KEEP_COUNTERS_S = 10.0, 900.0
+_WRITE_AHEAD_S = 0.05  # the longest that a command waits for the disk, if it takes a new control
 _POLLED = (Protocol.SUNSPEC, Protocol.MODBUS, Protocol.DNP3)
 
 
@@ -47,7 +58,10 @@ class Runner:
         self.listeners: list[Callable[[], None]] = []  # told when a device confirms or fails
         kept = store.state.get(f"devices/{group.name}")
         self.memory = restored(group, kept or {}, now) if stored or kept else Memory.blank(group)
-        self._resuming = bool(self.orders.set_points)
+        self._resuming = self.memory.resuming
+        self._holdings = Holdings(store, group.name)
+        self._undecided = False  # `decide` failed, and has forgotten what it sent
+        self._logged_failure = ""
         self._status: GroupStatus | None = None
         self._kept_at, self._kept_signature = now, b""
         self._adopt(group, mailboxes)
@@ -59,7 +73,10 @@ class Runner:
     def status(self) -> GroupStatus | None:
         """As the last cycle found it; `None` if there was none, or it failed."""
         if self._status is None and self.memory.seen and not self.failure:
-            self._status = report(self.memory)
+            try:
+                self._status, self._logged_failure = report(self.memory), ""
+            except Exception as error:
+                self._fail(error)
         return self._status
 
     @property
@@ -72,7 +89,8 @@ class Runner:
         return self.nameplate[Quantity.VAR if target is Target.VAR else Quantity.W]
 
     def take(self, orders: Orders) -> None:
-        self.orders, self._resuming = orders, False
+        self._resuming &= orders == self.orders  # a peer that repeats itself is no reason to hurry
+        self.orders = orders
         self.keep_orders()
 
     def keep_orders(self) -> None:
@@ -91,10 +109,13 @@ class Runner:
         now = time.monotonic()
         orders = replace(self.orders, disabled=self.disabled)
         orders = effective(orders, self.scheduled, self.group.fail_safe if self.silent else None)
-        self.in_force = orders
-        if self._resuming and not orders.stopped:
+        started, self.in_force = self.in_force.stopped and not orders.stopped, orders
+        if started:
+            self._tell_listeners()  # a stop that still waits for its devices has ended
+        if self._resuming:
             # A split made before every device is read would move those that are.
-            if not self.has_heard_all and now - self.started_at < _RESUME_WITHIN_S:
+            reading = not self.has_heard_all and now - self.started_at < _RESUME_WITHIN_S
+            if reading and orders.set_points and not orders.stopped:
                 return []
             self._resuming = False
         self.commanded |= orders.stopped or any(t is not Target.PRICE for t, _ in orders.set_points)
@@ -102,25 +123,39 @@ class Runner:
         try:
             snapshot = Snapshot(orders, self._states(now), self._period_s, self.forecasts)
             commands, self.memory = decide(self.group, snapshot, self.memory, now)
-            self.failure = ""
         except Exception as error:
-            if not self.failure:
-                _log.exception("the cycle of %r failed", self.group.name)
-            self.failure = f"the cycle failed: {error!r}"
+            self._fail(error)
+            self._undecided = True
             self.memory = regrouped(self.memory, self.group)  # so that all is sent again
             commands = self._plain_stop() if orders.stopped else {}
+            opened = {name for name, command in commands.items() if command.on is False}
+            self.memory = switched_off(self.memory, opened, now)
+        else:
+            if self._undecided:  # so what it does not send again, it no longer wants
+                commands = {
+                    m.device.name: DeviceCommand() for m in self.mailboxes if m.command
+                } | commands
+            self.failure, self._undecided = "", False
+            self.commanded |= self._holdings.hand_over(commands)
+        if self._holdings.note(commands):
+            # What no record knew of could not be given back after a restart.
+            self.keep_devices(at_once=True)
+            self._store.write_ahead(_WRITE_AHEAD_S)
         posted = [self._by_name[name] for name in commands]
         for mailbox, command in zip(posted, commands.values(), strict=True):
             mailbox.post(command)
+        if self._logged_failure:
+            _ = self.status  # it has recovered only if its report can be made too
         return posted
 
     def keep_devices(self, *, at_once: bool = False) -> None:
         """Stores timers and counters: when a switch moves, and otherwise seldom, to spare flash."""
         memory, now = self.memory, time.monotonic()
-        if memory.seen is None or not self.commanded:
+        self._holdings.settle()
+        if not self.commanded:
             return
-        switches = memory.switches
-        signature = switches.on.tobytes() + switches.own.tobytes() + memory.seen.online.tobytes()
+        switches, online = memory.switches, memory.seen.online.tobytes() if memory.seen else b""
+        signature = switches.on.tobytes() + switches.own.tobytes() + online
         timing = switches.timing(memory.fleet, self._kept_at).any()
         due = now - self._kept_at >= (_KEEP_TIMERS_S if timing else _KEEP_COUNTERS_S)
         if at_once or due or signature != self._kept_signature:
@@ -137,6 +172,7 @@ class Runner:
         self.nameplate = {quantity: group.nameplate(quantity) for quantity in Quantity}
         self.mailboxes = [mailboxes[device.name] for device in group.devices]
         self._by_name = {mailbox.device.name: mailbox for mailbox in self.mailboxes}
+        self._holdings.adopt(self._by_name)
         self._stale_after_s = [
             (d.link.lost_after + 1) * (d.link.timeout_s + self._period_s)
             if d.link.protocol in _POLLED
@@ -145,6 +181,12 @@ class Runner:
         ]
         for mailbox in self.mailboxes:
             mailbox.on_outcome = self._tell_listeners
+
+    def _fail(self, error: Exception) -> None:
+        self.failure = f"the cycle failed: {error!r}"
+        if self._logged_failure != (kind := type(error).__name__):
+            self._logged_failure = kind
+            _log.error("the cycle of %r failed", self.group.name, exc_info=error)
 
     def _tell_listeners(self) -> None:
         for listener in tuple(self.listeners):
@@ -165,7 +207,7 @@ class Runner:
             device = mailbox.device
             if device.kind is not Kind.METER and (device.trip_on_stop or not device.kind.is_load):
                 w, var = (0.0 if span else None for span in (device.w_span, device.var_span))
-                off = device.is_switched
+                off = device.is_switched or (device.min_w > 0 and device.kind is not Kind.STORAGE)
                 stop = DeviceCommand(False, stop=True) if off else DeviceCommand(None, w, var, True)
                 if stop != mailbox.command:
                     commands[device.name] = stop

@@ -58,6 +58,15 @@ class Functions:
     power_factor: float | None = None  # positive injects var while generating, negative absorbs
     watt_var: Curve | None = None  # W to var: watt-PF, as the var that each power factor gives
 
+    def by_name(self) -> dict[str, Curve | Droop | float | None]:
+        return {
+            Function.VOLT_WATT: self.volt_watt,
+            Function.FREQUENCY_WATT: self.frequency_watt,
+            Function.VOLT_VAR: self.volt_var,
+            Function.WATT_PF: self.watt_var,
+            Function.CONSTANT_PF: self.power_factor,
+        }
+
 
 @dataclass(frozen=True, slots=True)
 class Support:

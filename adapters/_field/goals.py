@@ -151,6 +151,10 @@ class Controls:
         asked = {"w": command.w, "var": command.var, **asked_of(command.functions)}
         self._missed |= {name for name, value in asked.items() if value is not None}
 
+    def note_leftovers(self, names: frozenset[str]) -> None:
+        """What it may hold from an earlier link is lifted like our own."""
+        self._missed |= names - {"on", "stop"}
+
     def settle(self) -> None:
         """The device holds the last plan, so what that plan lifted is its own again."""
         self.imposed -= self._lifting
@@ -305,11 +309,4 @@ class Controls:
 
 
 def asked_of(functions: Functions | None) -> dict[str, Curve | Droop | float | None]:
-    functions = functions or Functions()
-    return {
-        Function.VOLT_WATT: functions.volt_watt,
-        Function.FREQUENCY_WATT: functions.frequency_watt,
-        Function.VOLT_VAR: functions.volt_var,
-        Function.WATT_PF: functions.watt_var,
-        Function.CONSTANT_PF: functions.power_factor,
-    }
+    return (functions or Functions()).by_name()

@@ -55,6 +55,9 @@ class Keeper:
         command, waiter = self._mailbox.command, self._waiter
         assert command
         self._hold_at = 0.0
+        if self._mailbox.leftovers:
+            self._driver.controls.note_leftovers(self._mailbox.leftovers)
+            self._shortcut.disarm()
         if not self._current:
             self._driver.controls.note_missed(command)
             if command.stop:

@@ -63,6 +63,7 @@ class Core:
             self._alone.append(c.ListItem(item.data, None))
             following = item.next
         assert len(self._alone) == ACCESS_POINTS
+        self._controls_due_at = _next_control_timeout(server)
 
     def connect(self, access_point: int, client: Client, first_packet: bytes) -> socket.socket:
         """An inner connection for a client. Raises `OSError` if the library does not take it."""
@@ -101,6 +102,7 @@ class Core:
 
     def sweep(self) -> None:
         """Finds what the door did not send: strangers."""
+        self._controls_due_at.value = 0
         if self._lib.IedServer_waitReady(self._server, 0) > 0:
             for access_point in range(ACCESS_POINTS):
                 self.pump(access_point)
@@ -108,6 +110,11 @@ class Core:
     def advance(self) -> None:
         """Runs the control state machines, and queues the reports that are due."""
         self._lib.IedServer_performPeriodicTasks(self._server)
+
+    def resume_controls(self) -> None:
+        """The library would wait for a time on the wall clock, which a step can put hours off."""
+        self._controls_due_at.value = 0
+        self.advance()
 
     def update(self, values: Mapping[str, Scalar]) -> None:
         self._model.update(self._server, values)
@@ -158,6 +165,14 @@ def _create(model: Model, ied: Ied) -> int:
         server, b"der-gateway", b"gateway", version("der-gateway").encode()
     )
     return server
+
+
+def _next_control_timeout(server: int) -> ctypes.c_uint64:
+    """A member of the server's MmsMapping that no function sets. The version is pinned."""
+    mapping = (ctypes.c_uint64 * 5).from_address(server)[4]
+    members = (ctypes.c_uint64 * 15).from_address(mapping)
+    assert members[2] == c.library().IedServer_getMmsServer(server) and members[14] == 2**64 - 1
+    return ctypes.c_uint64.from_buffer(members, 14 * 8)
 
 
 def _private_addresses() -> list[tuple[str, int]]:

@@ -16,7 +16,6 @@ __all__ = ["Server"]
 _TICK_S = 0.02  # for the timers of reports, while a client takes them
 _IDLE_TICK_S = 0.1
 _SWEEP_S = 0.5
-_LIBRARY_POLL_S = 0.011  # it looks at a waiting control again only 10 ms after it last did
 
 
 class Server:
@@ -73,5 +72,4 @@ class Server:
             visitor.send_reports()
 
     def _wake(self) -> None:
-        self._core.advance()
-        self._loop.call_later(_LIBRARY_POLL_S, self._core.advance)
+        self._core.resume_controls()

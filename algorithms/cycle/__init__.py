@@ -1,7 +1,7 @@
 """The cycle's pure decision: `decide`, and then `report` for what it found."""
 
 from algorithms.cycle._decide import decide
-from algorithms.cycle._memory import Memory, keepsake, regrouped, restored
+from algorithms.cycle._memory import Memory, keepsake, regrouped, restored, switched_off
 from algorithms.cycle._observation import Snapshot
 from algorithms.cycle._report import explain, report
 
@@ -14,4 +14,5 @@ __all__ = [
     "regrouped",
     "report",
     "restored",
+    "switched_off",
 ]

@@ -1,6 +1,6 @@
 """What one cycle leaves to the next, and what of that outlives a regrouping or a restart."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
@@ -96,6 +96,18 @@ def regrouped(old: Memory, group: Group) -> Memory:
         stopped=old.stopped,
         pricing=old.pricing if group.transformer == old.fleet.group.transformer else _UNPRICED,
     )
+
+
+def switched_off(old: Memory, names: Collection[str], now: float) -> Memory:
+    """Notes switches that were opened without `decide`, so that it gives them back."""
+    switches, which = old.switches, old.fleet.flags(lambda device: device.name in names)
+    switches = replace(
+        switches,
+        on=switches.on & ~which,
+        own=np.where(which & np.isnan(switches.own), switches.on, switches.own),
+        changed_at=np.where(which & switches.on, now, switches.changed_at),
+    )
+    return replace(old, switches=switches)
 
 
 def keepsake(memory: Memory, now: float) -> dict[str, dict[str, Any]]:

@@ -35,9 +35,9 @@ class Child:
         self._set_point_fault = ""
         self._wake = (asyncio.Event(), asyncio.Event())
         self._pause_s = period_s
+        mailbox.on_command = self._on_command
 
     async def run(self) -> None:
-        self._mailbox.on_command = self._wake_both
         while True:
             self._remote = Association(self._mailbox.device.link, self._deposit)
             self._held_at.clear()
@@ -58,6 +58,14 @@ class Child:
             await asyncio.sleep(self._pause_s)
             if not self._mailbox.state.online:
                 self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
+
+    def _on_command(self) -> None:
+        leftovers = self._mailbox.leftovers
+        self._stopped |= "stop" in leftovers
+        for role in _SET_POINTS:
+            if role.target in leftovers:
+                self._given.setdefault(role, math.nan)
+        self._wake_both()
 
     def _wake_both(self) -> None:
         for event in self._wake:

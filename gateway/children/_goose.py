@@ -49,6 +49,8 @@ class GooseChild:
     def _confirm_if_held(self) -> None:
         mailbox = self._mailbox
         command, reading = mailbox.command, mailbox.state.reading
+        if command and command.stop and reading and not self._holds(command, reading):
+            mailbox.confirmed = min(mailbox.confirmed, mailbox.serial - 1)  # it may run again
         waiting = mailbox.confirmed < mailbox.serial and mailbox.answering
         if waiting and command and reading and self._holds(command, reading):
             mailbox.confirm(mailbox.serial)

@@ -38,7 +38,8 @@ def confirmation(runner: Runner, command: Command, timeout_s: float) -> asyncio.
         outcome.set_result(not runner.failure and (all(held) if stop else any(held) or not asked))
 
     def look() -> None:
-        while waiting:
+        # Until a stop's control has ended, the next stop would be refused.
+        while waiting and not (stop and not runner.in_force.stopped):
             mailbox, serial = waiting[-1]
             given_up = not stop and (mailbox.refused >= serial > 0 or not mailbox.answering)
             if not (holds(mailbox, serial) or given_up):

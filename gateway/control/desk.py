@@ -57,6 +57,8 @@ class Desk:
         self._runners, self._modes, self._store, self._cycle = runners, modes, store, cycle
         self.recent: deque[Event] = deque(maxlen=200)
         self.last: dict[str, Event] = {}  # by group: its last accepted command
+        # By group, for each command that waits for the disk: the orders that it found.
+        self._unstored: dict[str, dict[object, Orders]] = {group: {} for group in runners}
         self._heard_at = dict.fromkeys(runners, time.monotonic())
 
     @staticmethod
@@ -81,9 +83,11 @@ class Desk:
         if refused := self._act(runner, command):
             return ended(refused)
         taken = asyncio.get_running_loop().create_future()
+        self._unstored[group][taken] = before
         stored, confirmed = self._store.durable(), confirmation(runner, command, timeout_s)
 
         def on_stored(_: object) -> None:
+            before = self._unstored[group].pop(taken)
             taken.set_result(None if stored.result() else self._take_back(runner, before, command))
 
         def on_confirmed(_: object) -> None:
@@ -175,7 +179,10 @@ class Desk:
         """What cannot be stored is not acknowledged. A stop stands all the same."""
         if command.verb is Verb.STOP:
             return None
+        others = self._unstored[runner.group.name]  # their failure must not bring this one back
+        others.update({key: _undone(found, before, command) for key, found in others.items()})
         runner.take(_undone(runner.orders, before, command))
+        self._store.hurry()
         self._cycle(runner)
         self.refuse(runner.group.name, command, Refusal.NOT_STORED)
         return Refusal.NOT_STORED
@@ -188,7 +195,8 @@ class Desk:
             self.refuse(group, command, refused)
             return refused
         runner.take(applied(runner.orders, command))
-        self._store.damage = ""
+        if command.source <= Source.OPERATOR:  # a peer or an optimiser has not read the warning
+            self._store.damage = ""
         if cycle:
             self._cycle(runner)
         self.last[group] = self.record(group, command, "accepted")

@@ -123,7 +123,8 @@ class MmsServices:
         return self._desk.submit(group, action, self._controls[request.reference][1].timeout_s)
 
     def _note_sender(self, group: str, command: Command, request: Request) -> None:
-        if command.target is not Target.PRICE:  # a price server is not the commanding side
+        """A price server is not the commanding side, and nor is a sender that is refused."""
+        if command.target is not Target.PRICE and not self._desk.check(group, command):
             self._commanded_from[group] = request.client.host
 
     def _refusal(self, group: str, action: _Action) -> Refusal | None:

@@ -52,7 +52,9 @@ class Modes:
         return Refusal.MODE if closed or test != behaviour.is_test else None
 
     def takes(self, group: str, role: Input) -> bool:
-        """Whether this input is on, for a sender that has no test flag."""
+        """Whether this input is on, for a sender that has no test flag and is never local."""
+        if self.is_local(group):
+            return False
         controls = self.site.bindings.controls.get(group, ())
         places = [control.point.reference for control in controls if control.input is role]
         return any(self.behaviour(place) is Mode.ON for place in places or [self._node(group)])
@@ -87,7 +89,10 @@ class Modes:
         if path := self.site.settings.local_switch_file:
             try:
                 with Path(path).open("rb") as file:
-                    self._switch_is_local, self.fault = file.read(16).strip() == b"1", ""
+                    position = file.read(16).strip()
+                self.fault = "" if position in (b"0", b"1") else "the local switch is not 0 or 1"
+                if not self.fault:  # a file is empty for a moment while it is written
+                    self._switch_is_local = position == b"1"
             except OSError as error:
                 self.fault = f"the local switch cannot be read: {error.strerror}"
             for group in self.site.groups:

@@ -14,7 +14,7 @@ __all__ = ["Peers"]
 
 
 class Peers:
-    """The first word gives set-points and a stop. After that, only what changes counts."""
+    """The first word gives set-points, releases and a stop. After that, only changes count."""
 
     def __init__(self, desk: Desk, modes: Modes) -> None:
         self._desk, self._modes = desk, modes
@@ -46,10 +46,13 @@ class Peers:
             stopping |= stop
             key = (group, who, role)
             first, changed = key not in self._last, self._last.get(key) != repr(value)
-            if not changed or (role.is_analogue and not self._modes.takes(group, role)):
-                continue  # a set-point that the mode blocks is taken up when the mode allows
+            if not changed or (role.target and not self._modes.takes(group, role)):
+                continue  # a set-point or release that the mode blocks is taken up when it allows
             self._last[key] = repr(value)
-            wanted = stop or role.is_analogue or (not first and self._modes.takes(group, role))
+            if role.target and not role.is_analogue:  # a release may date from while we were down
+                wanted = not first or Input[role.target.name] not in values
+            else:
+                wanted = stop or role.is_analogue or (not first and self._modes.takes(group, role))
             if command and wanted:
                 commands.append(command)
                 if command.verb is Verb.RELEASE and command.target:

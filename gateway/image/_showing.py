@@ -19,6 +19,7 @@ Outputs = Iterable[tuple[Output, Point]]
 Shown = dict[Output, tuple[float | None, int]]
 
 _RUNNING, _DISCONNECTED_AND_AVAILABLE = 6, 3  # of DERStateKind
+_LEFTOVERS = {Output.W_SET: "w", Output.VAR_SET: "var"}
 _BITS = {
     Validity.GOOD: quality.GOOD,
     Validity.ESTIMATED: quality.QUESTIONABLE | quality.INACCURATE,
@@ -77,6 +78,7 @@ def show_commands(image: Image, outputs: Outputs, mailbox: Mailbox) -> None:
         if output in values:
             value = values[output]
             was_given = image.values.get(f"{point.reference}.q") == quality.GOOD
+            was_given |= _LEFTOVERS.get(output) in mailbox.leftovers
             if value is None and was_given and cannot_release:
                 value = natural.get(output, 0.0)
             image.show(point, value)

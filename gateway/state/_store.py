@@ -7,7 +7,7 @@ import os
 import sqlite3
 import threading
 from collections import deque
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +72,7 @@ class Store:
             if not outcome.done():
                 outcome.set_result(written)
 
-        timer = loop.call_later(_PATIENCE_S, end, False)
+        timer = loop.call_later(_PATIENCE_S, lambda: end(self._give_up()))
         asyncio.wrap_future(self._request()).add_done_callback(lambda done: end(done.result()))
         return outcome
 
@@ -81,7 +81,12 @@ class Store:
         try:
             return self._request().result(_PATIENCE_S)
         except TimeoutError:
-            return False
+            return self._give_up()
+
+    def write_ahead(self, patience_s: float) -> None:
+        """Gives the disk a short start, for a caller that goes on whatever becomes of it."""
+        if not self.fault:
+            wait([self._request()], patience_s)
 
     def close(self) -> None:
         self._closing = True
@@ -107,6 +112,13 @@ class Store:
             remedy = "check the disk and the file's owner, or name another --state-dir"
             raise InputError(Fault(f"it cannot be opened: {error}", remedy, str(path))) from None
 
+    def _give_up(self) -> bool:
+        """On a disk that hangs. The next write that ends well clears the fault."""
+        if not self.fault:
+            _log.error("%s does not answer: until it does, only stops are taken", self.folder)
+            self.fault = f"the state cannot be stored: the disk takes over {_PATIENCE_S:g} s"
+        return False
+
     def _request(self) -> Future[bool]:
         written: Future[bool] = Future()
         with self._guard:
@@ -124,7 +136,7 @@ class Store:
                 state, events, waiting = self._unwritten, list(self._events), self._waiting
                 self._unwritten, self._waiting = {}, []
                 self._events.clear()
-            written = not (state or events) or self._write(state, events)
+            written = not (state or events or self.fault) or self._write(state, events)
             if not written:
                 with self._guard:
                     self._unwritten = state | self._unwritten

@@ -74,6 +74,9 @@ class UdpLink:
             names = {signal.device for signal in signals.values()}
             if names.isdisjoint(commanded):
                 continue
+            members = (self._mailboxes[name] for name in names)
+            if not any(mailbox.command or mailbox.state.reading for mailbox in members):
+                continue  # it could only be filled with guesses
             given = {name: self._given(name) for name in names}
             values = [0.0] * stream.layout.length
             for index, signal in signals.items():
@@ -113,6 +116,8 @@ class UdpLink:
     def _given(self, name: str) -> dict[Carries, float]:
         mailbox = self._mailboxes[name]
         command, reading = mailbox.command or DeviceCommand(), mailbox.state.reading or _UNHEARD
+        if mailbox.leftovers:
+            self._imposed[name] |= {c for c in (Carries.W, Carries.VAR) if c in mailbox.leftovers}
         return outgoing(mailbox.device, command, reading, self._imposed[name])
 
     def _read(self) -> None:
@@ -137,6 +142,9 @@ class UdpLink:
             return self._count("short", f"with {len(values)} values for {layout.length} signals")
         if not all(abs(values[i] * (s.scale or 1)) < _LARGEST for i, s in layout.signals.items()):
             return self._count("non-finite", f"with dev_id {datagram.dev_id}")
+        if datagram.msg_id and (datagram.msg_id, values) == (stream.msg_id, stream.values):
+            # The driver of a model that has stopped may send its last buffer for ever.
+            return self._count("late", f"with msg_id {datagram.msg_id} once more")
         if now - stream.at < _RESTART_S and (datagram.msg_id or stream.msg_id):
             step = (datagram.msg_id - stream.msg_id) % 2**31
             if not 0 < step < 2**30:

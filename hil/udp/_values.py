@@ -43,9 +43,11 @@ def outgoing(
     if w is None:
         released = Carries.W in imposed and on
         own = released or (device.kind.is_renewable and reading.w is not None)
-        w = left_alone if own else reading.w or 0.0
+        own |= device.kind.is_load and reading.w is None and on  # a zero would shed it
+        w = left_alone if own else span.clip(reading.w or 0.0)
     if var is None:
-        var = 0.0 if Carries.VAR in imposed and not device.is_switched else reading.var or 0.0
+        released = Carries.VAR in imposed and not device.is_switched
+        var = 0.0 if released else device.var_span.clip(reading.var or 0.0)
     return {Carries.ON: float(on), Carries.W: w, Carries.VAR: var}
 
 
