@@ -80,6 +80,11 @@ class _Life:
     async def run(self, companion: Companion | None, ending: asyncio.Event) -> None:
         gateway = self._gateway
         runners, mms = gateway.runners.values(), gateway.resources.mms
+        web = None
+        if gateway.resources.http:
+            from gateway.web import Web  # aiohttp costs time and memory
+
+            web = Web(gateway, *gateway.resources.http)
         self._links = self.start(gateway.links.run())
         self._timetables = self.start(gateway.timetables.follow())
         gateway.cycle(*(runner for runner in runners if runner.orders.stopped))
@@ -90,6 +95,8 @@ class _Life:
         gateway.start_publishing()
         sockets.listen(mms, "--mms-port")
         self.start(gateway.server.run(mms))
+        if web:
+            self.start(web.run())
         self.start(self._turn())
         self.start(self._feed())
         self.start(run_layers(gateway))

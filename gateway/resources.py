@@ -18,7 +18,7 @@ from models.faults import Fault, InputError
 from models.link import Endpoint, Protocol
 from models.site import Site
 
-__all__ = ["Options", "Resources", "acquire", "check_needs"]
+__all__ = ["Options", "Resources", "acquire", "check_needs", "is_loopback", "listen_for_http"]
 
 _log = logging.getLogger("gateway")
 
@@ -50,6 +50,7 @@ class Resources:
     goose: Port | None
     hil: socket.socket | None
     store: Store
+    http: tuple[socket.socket, str] | None = None  # listening, and the host that was asked for
 
 
 def acquire(site: Site, options: Options, stack: ExitStack) -> Resources:
@@ -68,6 +69,9 @@ def acquire(site: Site, options: Options, stack: ExitStack) -> Resources:
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     store = Store(Path(options.state_dir or default_folder(site.file, site.ied.name)), site)
     stack.callback(store.close)
+    http = None
+    if address := options.http or site.settings.http:
+        http = listen_for_http(sockets.endpoint(address, "--http"), stack)
     place = Endpoint(host.strip("[]"), options.mms_port)
     mms = stack.enter_context(sockets.bind(place, "--bind", port_flag="--mms-port"))
     goose = hil = None
@@ -79,9 +83,21 @@ def acquire(site: Site, options: Options, stack: ExitStack) -> Resources:
         hil = stack.enter_context(sockets.bind(place, "--hil-listen", socket.SOCK_DGRAM))
     if not interface:
         _log.info("no GOOSE is sent: no interface is named (--goose-interface)")
-    if not (tls or options.access or ipaddress.ip_address(mms.getsockname()[0]).is_loopback):
-        _log.warning("anyone who reaches %s can command this site: use TLS or --access", host)
-    return Resources(options, access, tls, mms, goose, hil, store)
+    for door, name in ((mms, host), (http[0] if http else None, f"the page at {address}")):
+        if door and not (tls or options.access or is_loopback(door)):
+            _log.warning("anyone who reaches %s can command this site: use TLS or --access", name)
+    return Resources(options, access, tls, mms, goose, hil, store, http)
+
+
+def listen_for_http(place: Endpoint, stack: ExitStack) -> tuple[socket.socket, str]:
+    """At once, since only that shows the port to be free. Callers queue until the page is up."""
+    listener = stack.enter_context(sockets.bind(place, "--http"))
+    sockets.listen(listener, "--http")
+    return listener, place.host
+
+
+def is_loopback(bound: socket.socket) -> bool:
+    return ipaddress.ip_address(bound.getsockname()[0]).is_loopback
 
 
 def check_needs(site: Site, *, goose: bool, hil: bool) -> None:
