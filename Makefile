@@ -5,7 +5,7 @@ AS_ROOT = $(shell [ $$(id -u) != 0 ] && unshare -rn ip link set lo up 2>/dev/nul
 	echo "unshare -rn sh -c 'ip link set lo up && exec \"\$$@\"' sh")
 PYTEST = $(AS_ROOT) $(BIN)/pytest
 
-.PHONY: install demo test test-slow lint schema
+.PHONY: install demo test test-slow campaign lint schema
 
 install: .venv/installed
 
@@ -17,6 +17,9 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(PYTEST) -n 2 -m slow $(ARGS)
+
+campaign: .venv/installed-dev
+	CAMPAIGN=long $(PYTEST) -n 3 -rP --show-capture=stdout tests/system/campaign $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
