@@ -1,0 +1,93 @@
+"""From an MMS operate to the last SunSpec write, beside pymodbus and bare sockets."""
+
+import asyncio
+import struct
+
+import uvloop
+from pymodbus.client import AsyncModbusTcpClient
+
+from benchmarks._fan_out import FanOut
+from benchmarks._report import check, figure, heading, target
+from benchmarks._site import FIRST_PORT, Site, pv
+from hil.servers.sunspec_factory import factory_registers
+
+_WRITE = struct.Struct(">HHHBBHHBHH")  # Modbus TCP, function 16: the limit's enable and value
+_COUNTS = 100  # in one percent
+
+
+def run() -> None:
+    for count, rounds, pause_s in ((60, 300, 0.04), (1000, 100, 0.1)):
+        heading(f"Operate to the last write, {count:,} SunSpec devices")
+        with Site(pv(count, "sunspec")) as site:
+            site.simulate()
+            fan_out = limits(site, count, rounds, pause_s)
+            figure("pymodbus's gather, on asyncio's loop", asyncio.run(_by_pymodbus(fan_out)))
+            gather = figure("pymodbus's gather, on uvloop", uvloop.run(_by_pymodbus(fan_out)))
+            bare = figure("bare uvloop sockets", uvloop.run(_by_sockets(fan_out)))
+            site.start()
+            ours = figure("the gateway", fan_out.gateway())
+            site.stop()
+        text = f"{count:,} SunSpec devices in {ours / gather:.2f} of pymodbus's time on uvloop"
+        target(f"{text} (at most 1)", ours <= gather)
+        print(f"  {ours / bare:.2f} times the bare sockets (the aim is 2)")
+
+
+def limits(site: Site, count: int, rounds: int, pause_s: float) -> FanOut:
+    address = _limit_address(site)
+
+    def percent_in(request: bytes) -> float | None:
+        if len(request) != _WRITE.size:
+            return None
+        *_, function, start, _, _, enabled, limit = _WRITE.unpack(request)
+        return limit / _COUNTS if (function, start, enabled) == (16, address, 1) else None
+
+    return FanOut(site, count, rounds, pause_s, percent_in)
+
+
+def _limit_address(site: Site) -> int:
+    fields = factory_registers(site.model.groups[0].devices[0], (), True).fields
+    return 40000 + fields["704.WMaxLimPctEna"].offset // 2
+
+
+async def _by_pymodbus(fan_out: FanOut) -> list[float]:
+    address = _limit_address(fan_out.site)
+    clients = [
+        AsyncModbusTcpClient("127.0.0.1", port=FIRST_PORT + n, retries=0)
+        for n in range(fan_out.count)
+    ]
+    check(all(await asyncio.gather(*(c.connect() for c in clients))), "pymodbus did not connect")
+
+    async def write_all(percent: int) -> None:
+        values = [1, percent * _COUNTS]
+        replies = await asyncio.gather(*(c.write_registers(address, values) for c in clients))
+        check(not any(reply.isError() for reply in replies), "a write was refused")
+
+    seconds = await fan_out.baseline(write_all)
+    for client in clients:
+        client.close()
+    return seconds
+
+
+async def _by_sockets(fan_out: FanOut) -> list[float]:
+    address, loop = _limit_address(fan_out.site), asyncio.get_running_loop()
+    replies: asyncio.Queue[bytes] = asyncio.Queue()
+
+    class Receiver(asyncio.Protocol):
+        data_received = replies.put_nowait
+
+    transports = [
+        (await loop.create_connection(Receiver, "127.0.0.1", FIRST_PORT + n))[0]
+        for n in range(fan_out.count)
+    ]
+
+    async def write_all(percent: int) -> None:
+        request = _WRITE.pack(1, 0, 11, 1, 16, address, 2, 4, 1, percent * _COUNTS)
+        for transport in transports:
+            transport.write(request)
+        for _ in transports:
+            check((await replies.get())[7:] == request[7:12], "a write was refused")
+
+    seconds = await fan_out.baseline(write_all)
+    for transport in transports:
+        transport.close()
+    return seconds
