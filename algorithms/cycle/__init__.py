@@ -1,11 +1,12 @@
 """The cycle's pure decision: `decide`, and then `report` for what it found."""
 
-from algorithms.cycle._decide import decide
+from algorithms.cycle._decide import Decision, decide
 from algorithms.cycle._memory import Memory, keepsake, regrouped, restored, switched_off
 from algorithms.cycle._observation import Snapshot
 from algorithms.cycle._report import explain, report
 
 __all__ = [
+    "Decision",
     "Memory",
     "Snapshot",
     "decide",

@@ -1,18 +1,46 @@
 """What each device can do now, and what it is taken to be doing."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.arrays import Floats, clip, or_else
+from algorithms.arrays import Floats, clip, or_else, steady
+from algorithms.cycle._children import reported
 from algorithms.cycle._functions import var_cap, w_cap
-from algorithms.cycle._observation import Observation
+from algorithms.cycle._observation import Observation, Snapshot
+from algorithms.cycle._tracking import NOISE
 from algorithms.fleet import Fleet, Room
 
 _CYCLES_AHEAD = 3  # storage tapers so that it stays within its limits until its next reading
 
 
-def w_room(
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    """What follows from a snapshot's readings and forecasts, whatever its orders."""
+
+    seen: Observation
+    forecasts: Mapping[str, float]
+    period_s: float
+    available_w: Floats
+    w_room: Room
+
+
+def look(fleet: Fleet, snapshot: Snapshot, last: Outlook | None) -> Outlook:
+    """`last` itself if nothing is new, as for a command that comes between two polls."""
+    forecasts, period_s = dict(snapshot.forecasts), snapshot.period_s
+    same = last and (last.forecasts, last.period_s) == (forecasts, period_s)
+    if last and same and last.seen.is_of(snapshot.devices):
+        return last
+    seen = Observation.of(snapshot.devices)
+    available_w = np.abs(seen.available_w)
+    if last:
+        available_w = steady(last.available_w, available_w, NOISE * fleet.w.size)
+    room = _w_room(fleet, seen, available_w, forecasts, period_s)
+    return Outlook(seen, forecasts, period_s, available_w, reported(room, fleet, seen, active=True))
+
+
+def _w_room(
     fleet: Fleet,
     seen: Observation,
     available: Floats,

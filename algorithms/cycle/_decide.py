@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from algorithms.cycle._children import children, reported
 from algorithms.cycle._functions import native_functions, response
 from algorithms.cycle._memory import Axis, Memory
 from algorithms.cycle._metering import Meter, Metering, loading
-from algorithms.cycle._observation import Observation, Snapshot
+from algorithms.cycle._observation import Snapshot
 from algorithms.cycle._pricing import priced, takes_price
 from algorithms.cycle._rating import Rating, within_bounds
 from algorithms.cycle._split import Plan, Split
@@ -34,72 +35,106 @@ def decide(
     group: Group, snapshot: Snapshot, memory: Memory, now: float
 ) -> tuple[dict[str, DeviceCommand], Memory]:
     """The commands that changed, by device name. `now` is on the readings' monotonic clock."""
-    assert memory.fleet.group is group, "a memory belongs to one group: see `regrouped`"
-    cycle = _Cycle(snapshot, memory, now)
-    fleet, seen, stopped = memory.fleet, cycle.seen, snapshot.orders.stopped
-    w, var, wanted, switches = cycle.stop() if stopped else cycle.follow()
-    on, switches = operate(switches, wanted, fleet, seen, stopped, now)
-    sent = np.column_stack((on, w.aim, var.aim, np.where(stopped & fleet.stops, 1.0, np.nan)))
-    functions = None
-    if not stopped:
-        functions = native_functions(fleet, seen, ~np.isnan(w.aim), cycle.basis(w), var.aim)
-    loaded = cycle.loading()
-    given = snapshot.orders.in_force(Target.PRICE)
-    market = given.value if given else None
-    pricing = priced(memory.pricing, group.transformer, market, loaded, cycle.elapsed_s)
-    return _changed_commands(memory, sent, functions, pricing.price), replace(
-        memory,
-        w=cycle.remembered(cycle.w, w, Quantity.W),
-        var=cycle.remembered(cycle.var, var, Quantity.VAR),
-        switches=switches,
-        available_w=cycle.available_w,
-        sent=sent,
-        functions=functions,
-        seen=seen,
-        at=now,
-        stopped=stopped,
-        resuming=False,
-        thermostats=cycle.thermostats,
-        loading=loaded,
-        pricing=pricing,
-        sent_price=pricing.price,
-    )
+    decision = Decision(group, snapshot, memory, now)
+    return decision.commands, decision.memory()
+
+
+class Decision:
+    """`decide` in two steps, so that the commands can leave before the memory is made."""
+
+    def __init__(self, group: Group, snapshot: Snapshot, memory: Memory, now: float) -> None:
+        assert memory.fleet.group is group, "a memory belongs to one group: see `regrouped`"
+        self._cycle = cycle = _Cycle(snapshot, memory, now)
+        fleet, seen, stopped = memory.fleet, cycle.seen, snapshot.orders.stopped
+        w, var, wanted, switches = cycle.stop() if stopped else cycle.follow()
+        self._w, self._var = w, var
+        on, self._switches = operate(switches, wanted, fleet, seen, stopped, now)
+        self._sent = sent = np.full((fleet.count, 4), np.nan)
+        sent[:, 0], sent[:, 1] = on, w.aim
+        if var:
+            sent[:, 2] = var.aim
+        self._functions = None
+        if stopped:
+            sent[fleet.stops, 3] = 1.0
+        else:
+            self._functions = native_functions(fleet, seen, w.aim, cycle.basis(w), sent[:, 2])
+        self._pricing = memory.pricing
+        if group.transformer.price_base is not None:
+            given = snapshot.orders.in_force(Target.PRICE)
+            market = given.value if given else None
+            self._pricing = priced(
+                memory.pricing, group.transformer, market, cycle.loading(), cycle.elapsed_s
+            )
+        self.commands = _changed_commands(memory, sent, self._functions, self._pricing.price)
+
+    def memory(self) -> Memory:
+        cycle = self._cycle
+        var = self._var or cycle.var.idle(cycle.chosen)
+        return replace(
+            cycle.memory,
+            w=cycle.remembered(cycle.w, self._w, Quantity.W),
+            var=cycle.remembered(cycle.var, var, Quantity.VAR),
+            switches=self._switches,
+            sent=self._sent,
+            functions=self._functions,
+            outlook=cycle.outlook,
+            at=cycle.now,
+            stopped=cycle.snapshot.orders.stopped,
+            resuming=False,
+            thermostats=cycle.thermostats,
+            loading=cycle.loading(),
+            pricing=self._pricing,
+            sent_price=self._pricing.price,
+        )
 
 
 class _Cycle:
-    """The working values of one call of `decide`."""
+    """The working values of one decision. Those that a command may not need wait until asked."""
 
     def __init__(self, snapshot: Snapshot, memory: Memory, now: float) -> None:
         self.snapshot, self.memory, self.now = snapshot, memory, now
         self.fleet = fleet = memory.fleet
-        self.seen = seen = Observation.of(snapshot.devices)
+        self.outlook = capability.look(fleet, snapshot, memory.outlook)
+        self.seen = seen = self.outlook.seen
+        self.w_room = self.outlook.w_room
         self.elapsed_s = snapshot.period_s if memory.at is None else now - memory.at
-        self.switches = watch(memory.switches, fleet, seen, now)
-        self.available_w = steady(
-            memory.available_w, np.abs(seen.available_w), NOISE * fleet.w.size
-        )
-        self.w_room = capability.w_room(
-            fleet, seen, self.available_w, snapshot.forecasts, snapshot.period_s
-        )
-        self.w_room = reported(self.w_room, fleet, seen, active=True)
+        self.switches = self.chosen = watch(memory.switches, fleet, seen, now)
         self.thermostats = memory.thermal.observe(seen, snapshot.period_s, now)
         self.w = self._split(memory.w, fleet.w, self.w_room, seen.w, seen.w_step)
-        self.steady_w = steady(memory.w.steady_output, self.w.output, NOISE * fleet.w.size)
+        self.goals: dict[Quantity, float | None] = {}
+        self.metering = {Quantity.W: memory.w.metering, Quantity.VAR: memory.var.metering}
+        if fleet.group.feedback.meter:
+            self.metering = {quantity: self._metering(quantity) for quantity in Quantity}
+
+    @cached_property
+    def steady_w(self) -> Floats:
+        return steady(self.memory.w.steady_output, self.w.output, NOISE * self.fleet.w.size)
+
+    @cached_property
+    def var(self) -> Split:
+        fleet, seen = self.fleet, self.seen
         room = capability.var_room(fleet, self.steady_w, self.steady_w)
         room = reported(room, fleet, seen, active=False)
-        self.var = self._split(memory.var, fleet.var, room, seen.var, seen.var_step)
-        self.goals: dict[Quantity, float | None] = {}
-        self.metering = {quantity: self._metering(quantity) for quantity in Quantity}
-        backgrounds = (self.metering[quantity].background for quantity in Quantity)
-        self.rating = Rating(fleet, self.w.output, self.var.output, *backgrounds)
+        return self._split(self.memory.var, fleet.var, room, seen.var, seen.var_step)
 
-    def follow(self) -> tuple[Plan, Plan, Floats, Switches]:
-        """The plans, the state wanted of each switch (NaN for none), and the switches now."""
+    @cached_property
+    def rating(self) -> Rating:
+        backgrounds = (self.metering[quantity].background for quantity in Quantity)
+        return Rating(self.fleet, self.w.output, self.var.output, *backgrounds)
+
+    def follow(self) -> tuple[Plan, Plan | None, Floats, Switches]:
+        """The plans, the state wanted of each switch (NaN for none), and the switches now.
+
+        There is no plan for var while nobody commands it.
+        """
         fleet = self.fleet
-        w, chosen = self._active(self.w)
-        var, both = self._reactive(chosen, w, or_else(w.aim, self.steady_w))
-        if fleet.group.first is Quantity.VAR and var.shortfall:
-            var, both = self._reactive(chosen, w, 0.0)
+        w, self.chosen = self._active(self.w)
+        var, both = None, self.chosen
+        goal = self._var_goal()
+        if goal is not None:
+            var, both = self._reactive(goal, self.chosen, w, or_else(w.aim, self.steady_w))
+        if goal is not None and fleet.group.first is Quantity.VAR and var and var.shortfall:
+            var, both = self._reactive(goal, self.chosen, w, 0.0)
             most = capability.apparent_room(fleet, or_else(var.aim, 0.0))
             w, chosen = self._active(replace(self.w, room=capability.within(self.w_room, most)))
             if w.target is None:
@@ -110,7 +145,7 @@ class _Cycle:
                 wanted_since=np.where(fleet.w.switched, chosen.wanted_since, both.wanted_since),
             )
         claimed = fleet.w.switched & (w.target is not None) & ~self.thermostats.blind
-        claimed |= fleet.var.switched & (var.target is not None)
+        claimed |= fleet.var.switched & (var is not None)
         claimed &= self.seen.online | ~np.isnan(self.switches.own)
         wanted = np.where(claimed, both.on, np.nan)
         return w, var, wanted, replace(self.switches, wanted_since=both.wanted_since)
@@ -181,9 +216,11 @@ class _Cycle:
     ) -> Split:
         fleet, seen = self.fleet, self.seen
         added = response(fleet, ratings, seen)
-        at = np.where(seen.online, seen.at, -np.inf)
-        own = measured - np.where(np.isnan(axis.tracking.aim), 0.0, added.by_device)
-        tracking = learn(axis.tracking, fleet, ratings, room, own, at, step, self.snapshot.period_s)
+        tracking, period_s = axis.tracking, self.snapshot.period_s
+        if self.outlook is not self.memory.outlook:
+            at = np.where(seen.online, seen.at, -np.inf)
+            own = measured - np.where(np.isnan(tracking.aim), 0.0, added.by_device)
+            tracking = learn(tracking, fleet, ratings, room, own, at, step, period_s)
         output = np.where(fleet.member, measured, 0.0)
         if not seen.online.all() or np.isnan(output).any():
             guess = or_else(tracking.aim, room.forecast * self.switches.on)
@@ -203,7 +240,7 @@ class _Cycle:
             output,
             step,
             added,
-            min(self.elapsed_s, self.snapshot.period_s),
+            min(self.elapsed_s, period_s),
             self.now,
             self.thermostats,
         )
@@ -214,10 +251,11 @@ class _Cycle:
         goal = self._goal(Quantity.W, set_point, care.dead_band_w)
         if limit:
             goal = limit.value if goal is None else min(goal, limit.value)
-        var_goal = self._given(Target.VAR)
-        if var_goal is not None:
-            var_goal = self._own(Quantity.VAR, var_goal, self.var)
-        split = replace(split, bounds=self.rating.w_bounds(var_goal))
+        if self.fleet.group.transformer.rated_va is not None:
+            var_goal = self._given(Target.VAR)
+            if var_goal is not None:
+                var_goal = self._own(Quantity.VAR, var_goal, self.var)
+            split = replace(split, bounds=self.rating.w_bounds(var_goal))
         if goal is None:
             return replace(split.idle(self.switches), bounds=split.bounds), self.switches
         goal = self._own(Quantity.W, goal, split)
@@ -233,18 +271,18 @@ class _Cycle:
             split = replace(split, pins=pins)
         return within_bounds(split, target, aim, self.switches, running, is_limit=not set_point)
 
+    def _var_goal(self) -> float | None:
+        set_point = self.snapshot.orders.in_force(Target.VAR)
+        return self._goal(Quantity.VAR, set_point, self.fleet.group.care.dead_band_var)
+
     def _reactive(
-        self, switches: Switches, w: Plan, beside_w: Floats | float
+        self, goal: float, switches: Switches, w: Plan, beside_w: Floats | float
     ) -> tuple[Plan, Switches]:
-        set_point, care = self.snapshot.orders.in_force(Target.VAR), self.fleet.group.care
-        goal = self._goal(Quantity.VAR, set_point, care.dead_band_var)
-        if goal is None:
-            return self.var.idle(switches), switches
         room = capability.var_room(self.fleet, self.basis(w), beside_w)
         room = reported(room, self.fleet, self.seen, active=False)
         split = replace(self.var, room=room, bounds=self.rating.var_bounds(w))
         goal = self._own(Quantity.VAR, goal, split)
-        target = self._ramped(self.memory.var, split, goal, care.ramp_var)
+        target = self._ramped(self.memory.var, split, goal, self.fleet.group.care.ramp_var)
         running = self.memory.var.target is not None or self.memory.resuming
         return within_bounds(split, target, target, switches, running)
 

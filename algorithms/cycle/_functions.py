@@ -56,7 +56,7 @@ def response(fleet: Fleet, ratings: Ratings, seen: Observation) -> Response:
 
 
 def native_functions(
-    fleet: Fleet, seen: Observation, w_commanded: Flags, w: Floats, var: Floats
+    fleet: Fleet, seen: Observation, w_aim: Floats, w: Floats, var: Floats
 ) -> list[Functions | None] | None:
     """What each device is to run by itself; `None` if the group uses no function at all."""
     support = fleet.group.support
@@ -64,6 +64,7 @@ def native_functions(
         return None
     volt_watt, volt_var, watt_pf = map(support.curve, ("volt_watt", "volt_var", "watt_pf"))
     droop = Droop(support.nominal_hz, support.dead_band_hz, support.droop)
+    w_commanded = ~np.isnan(w_aim)
     cap = np.broadcast_to(var_cap(fleet, w), fleet.count)
     found: list[Functions | None] = []
     for i, (device, state) in enumerate(zip(fleet.group.devices, seen.states, strict=True)):

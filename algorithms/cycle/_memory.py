@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from algorithms.arrays import Floats
+from algorithms.cycle._capability import Outlook
 from algorithms.cycle._metering import Metering
 from algorithms.cycle._observation import Observation
 from algorithms.cycle._pricing import Pricing
@@ -47,11 +48,10 @@ class Memory:
     w: Axis
     var: Axis
     switches: Switches
-    available_w: Floats
     sent: Floats  # a row a device: on, w, var and stop, as last commanded
     thermal: Thermal
     functions: list[Functions | None] | None = None
-    seen: Observation | None = None
+    outlook: Outlook | None = None
     at: float | None = None
     stopped: bool = False
     resuming: bool = False  # the devices may still hold the commands of an earlier run
@@ -60,13 +60,17 @@ class Memory:
     pricing: Pricing = _UNPRICED
     sent_price: float | None = None
 
+    @property
+    def seen(self) -> Observation | None:
+        return self.outlook.seen if self.outlook else None
+
     @classmethod
     def blank(cls, group: Group) -> "Memory":
         fleet = Fleet(group)
-        axis, unknown = Axis.blank(fleet.count), np.full(fleet.count, np.nan)
+        axis = Axis.blank(fleet.count)
         sent = np.full((fleet.count, 4), np.nan)
         weights, switches = fixed_weights(fleet), Switches.blank(fleet)
-        return cls(fleet, weights, axis, axis, switches, unknown, sent, Thermal(fleet))
+        return cls(fleet, weights, axis, axis, switches, sent, Thermal(fleet))
 
 
 def regrouped(old: Memory, group: Group) -> Memory:

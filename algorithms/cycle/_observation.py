@@ -1,5 +1,6 @@
 """A cycle's frozen input, and the same as arrays."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -59,4 +60,7 @@ class Observation:
                 r.var_step,
             )
         online, faulty, *rest = np.array(values, dtype=np.float64).reshape(-1, 12).T.copy()
-        return cls(states, online > 0, faulty > 0, *rest)
+        return cls(tuple(states), online > 0, faulty > 0, *rest)
+
+    def is_of(self, states: Sequence[DeviceState]) -> bool:
+        return all(map(operator.is_, states, self.states))

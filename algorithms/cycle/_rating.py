@@ -25,8 +25,7 @@ class Rating:
 
     def w_bounds(self, var_goal: float | None) -> Span:
         fleet, rated = self.fleet, self.fleet.group.transformer.rated_va
-        if rated is None:
-            return UNBOUNDED
+        assert rated is not None
         var = float(self.var.sum()) + self.background_var
         if var_goal is not None and fleet.group.first is Quantity.VAR:
             reachable = Span(float(fleet.var.low.sum()), float(fleet.var.high.sum())).clip(var_goal)
