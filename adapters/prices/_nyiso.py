@@ -92,7 +92,7 @@ def _read(
     seen: set[datetime] = set()
     latest, clock_went_back = datetime.min, False
     for line, stamp, named_zone, place, price in _rows(name, content, report):
-        zones.add(place)
+        zones |= {place} - {""}
         if _key(place) != _key(zone):
             continue
         try:

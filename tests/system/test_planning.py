@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import time
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,9 +10,10 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
+from gateway.resources import check_needs
 from models.faults import InputError
 from tests.planning_support import VILLAGE, Replay
-from tests.system.rig import until, wait_for
+from tests.system.rig import Rig, until, wait_for
 
 OK, WARNING = 1, 2
 PATIENCE_S = 120  # for a worker to load its solvers on a busy machine
@@ -154,6 +156,26 @@ def test_the_market_layer_sets_the_feeder_layers_target(rig):
     # The voltage at the hill keeps the batteries from their full 600 kW. The market layer is told,
     # and does not ask for an import that only curtailing could give.
     wait_for(lambda: rig.outputs()[0] > 295 and -580 < sum(rig.outputs()[1:]) < -300, PATIENCE_S)
+
+
+@pytest.mark.slow
+def test_the_market_layer_commands_a_child_gateway(rig):
+    (rig.folder / "child").mkdir()
+    with Rig(rig.folder / "child") as child:
+        child.up("\n".join(DEVICES.splitlines()[:3]))
+        devices = f"name,kind,protocol,address,rated_kw\nFar,gateway,mms,127.0.0.1:{child.port},700"
+        write_prices(rig, 10, 200)
+        describe(rig, market_layer('<dg:MarketMember group="Plant"/>'), devices=devices).start()
+        gives(child, 300, -400)
+        write_prices(rig, 200, 20)
+        gives(child, 300, 400)
+
+
+def test_only_a_site_with_a_layer_needs_the_extra(rig, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    check_needs(rig.describe(DEVICES).site, goose=False, hil=False)
+    with pytest.raises(InputError, match=r"site.scd: .*der-gateway\[feeder\]"):
+        check_needs(describe(rig, feeder_layer('head_kw="1"')).site, goose=False, hil=False)
 
 
 @pytest.mark.parametrize(
