@@ -62,7 +62,8 @@ class _Life:
         self._gateway, self._tasks = gateway, tasks
         self._running: set[asyncio.Task[None]] = set()
         self._watchdog = Watchdog()
-        self._cycled_at = time.monotonic()
+        self._cycled_at = self._published_at = time.monotonic()
+        gateway.after_publishing.append(self._note_publishing)
         self._tls_files = self._read_tls_files()
         self.reload = asyncio.Event()
 
@@ -127,11 +128,16 @@ class _Life:
             self._cycled_at = time.monotonic()
             gateway.late_cycles += self._cycled_at - due > period_s / 2
 
+    def _note_publishing(self) -> None:
+        """A model that is no longer updated shows old values as good, which is worse than none."""
+        self._published_at = time.monotonic()
+
     async def _feed(self) -> None:
         period_s = self._gateway.site.settings.cycle_s
         while True:
             failing = any(runner.failure for runner in self._gateway.runners.values())
-            if not failing and time.monotonic() - self._cycled_at < 2 * period_s:
+            age_s = time.monotonic() - min(self._cycled_at, self._published_at)
+            if not failing and age_s < 2 * period_s:
                 self._watchdog.tell("WATCHDOG=1")
             await asyncio.sleep(min(period_s, _FEED_EVERY_S))
 
