@@ -9,6 +9,7 @@ from gateway.commands._logging import start_logging
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seconds", type=positive, help="end after this long (default: Ctrl-C)")
     parser.add_argument("--no-script", action="store_true", help="leave the commanding to you")
+    parser.add_argument("--http", metavar="HOST:PORT", help="the page (default: a free port)")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -20,4 +21,4 @@ def run(arguments: argparse.Namespace) -> None:
 
     start_logging()
     logging.getLogger("gateway").setLevel(logging.ERROR)  # the table tells the rest
-    uvloop.run(demonstrate(arguments.seconds, not arguments.no_script))
+    uvloop.run(demonstrate(arguments.seconds, not arguments.no_script, arguments.http))

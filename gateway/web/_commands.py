@@ -15,7 +15,7 @@ from gateway.web._errors import HttpError
 from gateway.web._guard import IDENTITY
 from gateway.web._shapes import Outcome
 from models.access import Role
-from models.binding import Input
+from models.binding import ControlPoint, Input
 from models.orders import Command, Refusal, Source, Target, Verb
 
 _FIELDS = {
@@ -49,8 +49,7 @@ class Commands:
         if refused := self._refusal(request, group, command):
             receipt = desk.refuse(group, command, refused)
         else:
-            controls, role = self._gateway.site.bindings.controls.get(group, ()), _input(command)
-            timeout_s = next((c.timeout_s for c in controls if c.input is role), _TIMEOUT_S)
+            timeout_s = next((c.timeout_s for c in self._controls(group, command)), _TIMEOUT_S)
             receipt = desk.submit(group, command, timeout_s)
         # The desk goes on with these futures, even if the sender hangs up.
         if refused := await asyncio.shield(receipt.taken):
@@ -72,7 +71,16 @@ class Commands:
         # SCADA could neither see nor lift a set-point that the model has no object for.
         if command.verb is Verb.SET and command.target not in views.targets(gateway, group):
             return Refusal.NOT_SUPPORTED
-        return None if gateway.modes.takes(group, _input(command)) else Refusal.MODE
+        # An input may stand in several nodes. As over MMS, one that is on is enough.
+        places = [control.point.reference for control in self._controls(group, command)]
+        places = places or [gateway.runners[group].group.node]
+        closed = all(gateway.modes.refusal(place, test=False) for place in places)
+        return Refusal.MODE if closed else None
+
+    def _controls(self, group: str, command: Command) -> list[ControlPoint]:
+        controls, role = self._gateway.site.bindings.controls.get(group, ()), _input(command)
+        roles = (role,) if command.target else (role, Input.OPERATING_STATE)
+        return [control for control in controls if control.input in roles]
 
     def _error(self, runner: Runner, command: Command, refused: Refusal) -> HttpError:
         cause = self._gateway.desk.reason(refused)

@@ -10,7 +10,6 @@ from aiohttp import web
 
 from gateway.web._pacer import Pacer
 
-_TICK_S = 0.5
 _PATIENCE_S = 30.0  # with a reader that takes nothing
 
 
@@ -20,7 +19,7 @@ class Topic:
 
     name: str
     pieces: Callable[[], Iterable[str]]
-    every_s: float = _TICK_S
+    every_s: float = 0.5
     repeats: bool = True  # an unchanged message still tells its reader that the data is fresh
     _message: bytes = b""
     _made_at: float = -math.inf
@@ -28,7 +27,7 @@ class Topic:
 
     async def message(self, pacer: Pacer) -> bytes:
         async with self._lock:
-            if (now := time.monotonic()) - self._made_at >= self.every_s - _TICK_S / 2:
+            if (now := time.monotonic()) - self._made_at >= 0.9 * self.every_s:
                 data = await pacer.join(self.pieces())
                 self._message = b"event: %s\ndata: %s\n\n" % (self.name.encode(), data)
                 self._made_at = now
@@ -36,26 +35,27 @@ class Topic:
 
 
 async def stream(request: web.Request, topics: Sequence[Topic], pacer: Pacer) -> web.StreamResponse:
+    """Until the reader leaves, which cancels this, or stops reading."""
     response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
-    sent: dict[str, bytes] = {}
+    writing = asyncio.Lock()
 
-    async def send(message: bytes) -> None:
-        async with asyncio.timeout(_PATIENCE_S):
-            await response.write(message)
+    async def follow(topic: Topic) -> None:
+        before = b""
+        while True:
+            due = time.monotonic() + topic.every_s
+            message = await topic.message(pacer)
+            # A comment keeps a quiet stream open through proxies and firewalls.
+            async with writing, asyncio.timeout(_PATIENCE_S):
+                await response.write(message if topic.repeats or message != before else b":\n\n")
+            before = message
+            await asyncio.sleep(max(due - time.monotonic(), 0))
 
     try:
         await response.prepare(request)
-        await send(b"retry: 1000\n\n")
-        while True:
-            due = time.monotonic() + _TICK_S
+        async with asyncio.TaskGroup() as tasks:  # a large topic must not hold up the others
             for topic in topics:
-                message, before = await topic.message(pacer), sent.get(topic.name)
-                if message is not before and (topic.repeats or message != before):
-                    await send(message)
-                sent[topic.name] = message
-            await send(b":\n\n")  # a reader that has gone is noticed only by writing to it
-            await asyncio.sleep(max(due - time.monotonic(), 0))
-    except (ConnectionError, TimeoutError):
+                tasks.create_task(follow(topic))
+    except* (ConnectionError, TimeoutError):
         if request.transport:
             request.transport.abort()
     return response

@@ -24,21 +24,21 @@ const table = new Table(document.getElementById("device-table"), "Devices", [
     detail: (d) => d.protocol,
   },
   {
-    title: "Command, kW", style: "number", key: (d) => d.w_command,
+    title: "Command kW", style: "number", key: (d) => d.w_command,
     text: (d) => (d.w_command == null && onOff(d.on_command)) || kilo(d.w_command),
     detail: (d) => lines(kvar(d.var_command), d.confirmed === false && "unconfirmed"),
   },
   {
-    title: "Measured, kW", style: "number", key: (d) => d.w, text: (d) => kilo(d.w),
+    title: "Measured kW", style: "number", key: (d) => d.w, text: (d) => kilo(d.w),
     level: (d) => d.link !== "online" && d.age_s != null && "warning",
     detail: (d) => d.link !== "online" && d.age_s != null
       ? `${duration(d.age_s)} old` : lines(kvar(d.var), d.on === false && "off"),
   },
   {
-    title: "Limits, kW", style: "number", key: (d) => d.w_range?.high, text: (d) => span(d.w_range),
+    title: "Limits kW", style: "number", key: (d) => d.w_range?.high, text: (d) => span(d.w_range),
   },
   {
-    title: "Limits, kvar", style: "number", key: (d) => d.var_range?.high,
+    title: "Limits kvar", style: "number", key: (d) => d.var_range?.high,
     text: (d) => (isRange(d.var_range) ? span(d.var_range) : NONE),
   },
   {
@@ -47,7 +47,7 @@ const table = new Table(document.getElementById("device-table"), "Devices", [
   },
   {
     title: "Round trip", style: "number", key: (d) => d.round_trip_s,
-    text: (d) => (d.round_trip_s == null ? NONE : `${(d.round_trip_s * 1e3).toFixed(1)} ms`),
+    text: (d) => (d.round_trip_s == null ? NONE : `${Math.max(d.round_trip_s * 1e3, 0.1).toFixed(1)} ms`),
   },
   { title: "Why this share", style: "prose", text: (d) => d.reason },
   {

@@ -34,7 +34,7 @@ export class GroupCard {
     for (const [key, [title, unit]] of Object.entries(QUANTITIES)) {
       const panel = (this.panels[key] = this.part(".quantities").appendChild(copy("quantity")));
       panel.classList.add(key);
-      show(panel.querySelector("h3"), `${title}, ${unit}`);
+      show(panel.querySelector("h3"), title);
       panel.querySelector("svg").ariaLabel = `${title}: command and measurement over time`;
     }
     this.control = new Control(this.element, name);

@@ -8,16 +8,27 @@ import { showEvents, showLinks } from "./links.js";
 import { duration, show } from "./text.js";
 
 const STALE_AFTER_S = 4;
+const DEVICES_STALE_AFTER_S = 8; // a large site's table takes the gateway a while
 const RETRY_S = 2;
 const FEW_DEVICES = 12; // so few also fit below the overview
 const VIEWS = { overview: [], devices: ["devices"], links: ["links", "events"] };
-const HANDLERS = { groups: showGroups, devices: showDevices, links: showLinks, events: showEvents, demo: showDemo };
+const HANDLERS = {
+  groups: showGroups,
+  links: showLinks,
+  events: showEvents,
+  demo: showDemo,
+  devices(devices) {
+    devicesAt = seconds();
+    showDevices(devices);
+    showFreshness();
+  },
+};
 
 const part = (id) => document.getElementById(id);
 const seconds = () => performance.now() / 1e3;
 const cards = new Map();
 let site = null, stream = null, refusal = "", fewDevices = false;
-let attempt = 0, triedAt = 0, heardAt = null;
+let attempt = 0, triedAt = 0, heardAt = null, devicesAt = null, leastDelay = Infinity;
 
 function view() {
   const name = location.hash.slice(1);
@@ -25,7 +36,11 @@ function view() {
 }
 
 function showGroups(groups) {
-  heardAt = seconds();
+  // A slow network hands over old messages as if they were new. The clocks need not agree: only
+  // the growth of the delay counts.
+  const sentAt = groups[0]?.time ?? seconds();
+  leastDelay = Math.min(leastDelay, seconds() - sentAt);
+  heardAt = sentAt + leastDelay;
   for (const [name, card] of cards) {
     if (groups.some((group) => group.name === name)) continue;
     card.element.remove(); // the gateway has come back with another site
@@ -60,6 +75,10 @@ function showFreshness() {
     show(part("stale"), `${cause} What is shown is out of date. Trying again.`);
     show(part("freshness"), heardAt ? `Stale for ${duration(silence)}` : "No data", "alarm");
   } else if (heardAt) show(part("freshness"), "Live", "ok");
+  const age = seconds() - devicesAt, old = devicesAt === null || age > DEVICES_STALE_AFTER_S;
+  part("devices").classList.toggle("stale", old);
+  part("devices-age").hidden = !old;
+  show(part("devices-age"), devicesAt === null ? "Loading" : `Stale for ${duration(age)}`, "warning");
 }
 
 /** Asks only for what is in view. A hidden tab asks for nothing. */
@@ -71,6 +90,7 @@ async function connect() {
     link.ariaCurrent = link.hash === `#${current}` ? "page" : null;
   }
   stream?.close();
+  showFreshness();
   triedAt = seconds();
   if (document.hidden) return;
   try {
@@ -84,6 +104,7 @@ async function connect() {
   showSite();
   for (const card of cards.values()) card.forgetHistory();
   const topics = ["groups", ...VIEWS[withDevices ? "devices" : current], ...(site.demo ? ["demo"] : [])];
+  leastDelay = Infinity;
   stream = new EventSource(address(`live?topics=${topics}`));
   for (const topic of topics) {
     stream.addEventListener(topic, (message) => HANDLERS[topic](JSON.parse(message.data)));
@@ -102,8 +123,5 @@ addEventListener("hashchange", () => {
   scrollTo(0, 0);
   connect();
 });
-document.addEventListener("visibilitychange", () => {
-  showFreshness();
-  connect();
-});
+document.addEventListener("visibilitychange", connect);
 connect();
