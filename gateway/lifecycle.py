@@ -32,6 +32,8 @@ _log = logging.getLogger("gateway")
 
 _FIRST_CONTACT_S = 1.5  # that the port stays shut, so that the first command finds its devices
 _FEED_EVERY_S = 1.0
+# A fan-out has thousands of objects alive for a moment. Python's 700 would walk them in its midst.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 async def serve(site: Site, options: Options, companion: Companion | None = None) -> None:
@@ -39,6 +41,7 @@ async def serve(site: Site, options: Options, companion: Companion | None = None
 
     A part that fails ends the whole, for systemd to restart.
     """
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     loop, ending = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, ending.set)

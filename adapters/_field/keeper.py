@@ -29,6 +29,7 @@ class Keeper:
         mailbox.on_command, driver.poll_soon = self._on_command, self._poll_soon
 
     async def run(self) -> None:
+        loop = asyncio.get_running_loop()
         try:
             while True:
                 now = monotonic()
@@ -43,7 +44,7 @@ class Keeper:
                     elif self._poll_at <= now + _EARLY_S:
                         await self._poll()
                     else:
-                        await self._sleep(min(hold_at + _EARLY_S, self._poll_at))
+                        await self._sleep(loop, min(hold_at + _EARLY_S, self._poll_at))
                 except (NoAnswer, Refused) as error:
                     self._fail(str(error))
         finally:
@@ -78,8 +79,7 @@ class Keeper:
         self._timer = None
         self._wake()
 
-    def _sleep(self, until: float) -> asyncio.Future[None]:
-        loop = asyncio.get_running_loop()
+    def _sleep(self, loop: asyncio.AbstractEventLoop, until: float) -> asyncio.Future[None]:
         if self._timer is None or until != self._timer_at:  # a command leaves the timer standing
             if self._timer:
                 self._timer.cancel()

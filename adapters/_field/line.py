@@ -77,6 +77,7 @@ class Line(Generic[Request, Reply]):
         self.framing, self._tls = framing, tls
         self.byte_s = 11 / link.baud if link.is_serial else 0.0
         self._gap_s = max(3.5 * self.byte_s, 0.00175) if link.is_serial else 0.0
+        self._loop: asyncio.AbstractEventLoop  # of the open connection: asking is a system call
         self._busy = False
         self._queue: list[tuple[float, int, asyncio.Future[None]]] = []
         self._order = itertools.count()
@@ -103,9 +104,8 @@ class Line(Generic[Request, Reply]):
         begun: bool,
     ) -> Reply:
         """Requests up to `yield_s` younger go first. `size` is the bytes to expect both ways."""
-        loop = asyncio.get_running_loop()
         if self._busy and not begun:
-            turn = loop.create_future()
+            turn: asyncio.Future[None] = asyncio.Future()
             heapq.heappush(self._queue, (monotonic() + yield_s, next(self._order), turn))
             await turn
         self._busy = True
@@ -118,7 +118,7 @@ class Line(Generic[Request, Reply]):
                 self._start(unit, request)
             assert self._reply
             wire_s = self.byte_s * size
-            timer = loop.call_later(patience_s + wire_s, self._expire)
+            timer = self._loop.call_later(patience_s + wire_s, self._expire)
             try:
                 answer: Reply = await self._reply
             finally:
@@ -160,7 +160,7 @@ class Line(Generic[Request, Reply]):
             await asyncio.sleep(max(wait, 0.001))
 
     def _start(self, unit: int, request: Request) -> None:
-        self._reply = asyncio.Future()
+        self._reply = self._loop.create_future()
         self.sent_at = monotonic()
         self._send(self.framing.frame(unit, request))
 
@@ -188,7 +188,7 @@ class Line(Generic[Request, Reply]):
         self._busy = False
 
     async def _open(self, timeout_s: float) -> None:
-        link = self._link
+        link, self._loop = self._link, asyncio.get_running_loop()
         if monotonic() < self._down[0]:
             raise Unreachable(self._down[1])
         self.framing.reset(self._send)
@@ -200,7 +200,7 @@ class Line(Generic[Request, Reply]):
             else:
                 name = (link.tls_name or link.endpoint.host) if self._tls else None
                 async with asyncio.timeout(timeout_s * (_HANDSHAKE_TRIPS if self._tls else 1)):
-                    transport, _ = await asyncio.get_running_loop().create_connection(
+                    transport, _ = await self._loop.create_connection(
                         lambda: receiver,
                         link.endpoint.host,
                         link.endpoint.port,

@@ -1,5 +1,6 @@
 """MMS data in the Basic Encoding Rules, as GOOSE carries it."""
 
+import functools
 import math
 import struct
 from collections.abc import Callable, Iterator
@@ -49,7 +50,7 @@ def encoder(basic_type: str) -> Callable[[Any], bytes]:
         case "FLOAT64":
             return lambda value: b"\x87\x09\x0b" + struct.pack(">d", value or 0.0)
         case "Quality":
-            return lambda value: _bits(int(f"{value or 0:013b}"[::-1], 2), 13)
+            return _quality
         case "Timestamp":
             return lambda value: b"\x91\x08" + utc_time(value or 0.0)
         case "Dbpos" | "Tcmd" | "Check":
@@ -115,6 +116,11 @@ def _single(value: float) -> bytes:
         return struct.pack(">f", value)
     except OverflowError:
         return struct.pack(">f", math.copysign(math.inf, value))
+
+
+@functools.cache
+def _quality(value: int | None) -> bytes:
+    return _bits(int(f"{value or 0:013b}"[::-1], 2), 13)
 
 
 def _bits(value: int, count: int) -> bytes:

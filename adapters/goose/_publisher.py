@@ -4,12 +4,13 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from adapters.goose._ber import ARRAY, STRUCTURE, encoder, integer, utc_time, wrap
 from adapters.goose._frame import ETHERTYPE, PDU, VLAN
 from adapters.goose._port import Port
-from models.ied import Attribute, DataObject, GooseControl, Ied, Member, Scalar
+from models.ied import Attribute, DataObject, DataSet, GooseControl, Ied, Member, Scalar
 from models.leaves import data_set_leaves, member_roots
 
 _log = logging.getLogger("gateway.goose")
@@ -38,7 +39,10 @@ class Publication:
         self.references = [reference for reference, _ in data_set_leaves(ied, data_set)]
         self.st_num = self.sq_num = 0
         self._port, self._loop = port, asyncio.get_running_loop()
-        self._members = [_member_encoder(ied, member) for member in data_set.members]
+        self._members = [
+            _lazy(_member_encoder(ied, member), ied, replace(data_set, members=(member,)))
+            for member in data_set.members
+        ]
         self._max_ms = block.max_time_ms or _MAX_TIME_MS
         self._min_ms = min(block.min_time_ms or _MIN_TIME_MS, self._max_ms)
         tag = (address.vlan_priority << 13 | address.vlan_id).to_bytes(2)
@@ -120,6 +124,20 @@ class Publisher:
     def close(self) -> None:
         for publication in self.publications:
             publication.close()
+
+
+def _lazy(encode: Encode, ied: Ied, part: DataSet) -> Encode:
+    """Encodes only when one of the part's leaves has changed."""
+    references = [reference for reference, _ in data_set_leaves(ied, part)]
+    last: tuple[object, bytes] = None, b""
+
+    def encode_if_changed(values: Values) -> bytes:
+        nonlocal last
+        if (present := list(map(values.get, references))) != last[0]:
+            last = present, encode(values)
+        return last[1]
+
+    return encode_if_changed
 
 
 def _member_encoder(ied: Ied, member: Member) -> Encode:

@@ -1,10 +1,12 @@
 """Finds the reply to one request in a stream of bytes.
 
-pymodbus encodes the frames. Its decoders are not used: they log noise as errors, and on RTU they
+pymodbus encodes RTU's frames. Its decoders are not used: they log noise as errors, and on RTU they
 drop a good reply that arrives behind a bad one.
 """
 
-from pymodbus.framer import FramerRTU, FramerSocket
+import struct
+
+from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
 
 from adapters._field.line import Line
@@ -14,6 +16,7 @@ ModbusLine = Line[bytes, bytes]  # carries PDUs
 
 _DECODER = DecodePDU(is_server=False)
 _LONGEST = 256
+_TCP_HEAD = struct.Struct(">HHHB")  # transaction, protocol, length, unit
 
 
 def make_line(links: list[Link]) -> ModbusLine:
@@ -22,7 +25,6 @@ def make_line(links: list[Link]) -> ModbusLine:
 
 class _TcpFraming:
     def __init__(self) -> None:
-        self._encode = FramerSocket(_DECODER).encode
         self._transaction = 0
         self._sent = self._buffer = b""
 
@@ -31,7 +33,7 @@ class _TcpFraming:
 
     def frame(self, unit: int, request: bytes) -> bytes:
         self._transaction = self._transaction % 0xFFFF + 1
-        self._sent = self._encode(request, unit, self._transaction)
+        self._sent = _TCP_HEAD.pack(self._transaction, 0, len(request) + 1, unit) + request
         return self._sent
 
     def feed(self, data: bytes) -> bytes | None:

@@ -1,6 +1,7 @@
 """Reads a set of points in as few requests as the device allows."""
 
 import bisect
+import functools
 import math
 from collections.abc import Iterable, Sequence
 
@@ -12,6 +13,7 @@ from models.point_map import Point
 
 _GAP = 16  # unwanted registers that cost less than another request
 _REREADS = 3
+_NOTHING_TO_READ = Refused("there is nothing to read")
 
 
 class _Block:
@@ -54,11 +56,12 @@ class Reader:
     """`starts` are the addresses of SunSpec models: each is read in one piece if it can be."""
 
     def __init__(self, points: Iterable[Point], longest: int, starts: Sequence[int] = ()) -> None:
-        ordered = sorted(dict.fromkeys(points), key=lambda point: (point.table, point.index))
-        self._adopt([_Block(run) for run in _runs(ordered, longest, starts)])
+        self._blocks, self._apart = _planned(tuple(points), longest, tuple(starts))
 
     async def read(self, unit: Unit, raw: Raw, rank: float) -> float:
         """Returns when the first request was sent. Raises `Refused` if all of them were."""
+        if not self._apart:
+            return await self._read_once(unit, raw, rank)
         for _ in range(_REREADS):
             before = [raw.get(exponent) for exponent in self._apart]
             sent_at = await self._read_once(unit, raw, rank)
@@ -69,7 +72,7 @@ class Reader:
 
     async def _read_once(self, unit: Unit, raw: Raw, rank: float) -> float:
         todo, done = self._blocks[::-1], []
-        sent_at, refusal = None, Refused("there is nothing to read")
+        sent_at, refusal = None, _NOTHING_TO_READ
         while todo:
             block = todo.pop()
             try:
@@ -86,18 +89,28 @@ class Reader:
         if sent_at is None:
             raise Refused(f"it refuses to be read: {refusal}", refusal.code)
         if len(done) > len(self._blocks):
-            self._adopt(done)
+            self._blocks, self._apart = _in_order(done)
         return sent_at
 
-    def _adopt(self, blocks: list[_Block]) -> None:
-        self._apart = [
-            point.exponent
-            for block in blocks
-            for point in block.points
-            if point.exponent and point.exponent not in block.points
-        ]
-        # Scale factors last, so that one which moves during a poll is seen to have moved.
-        self._blocks = sorted(blocks, key=lambda b: any(p in self._apart for p in b.points))
+
+@functools.lru_cache(maxsize=256)  # like devices share their blocks, which nothing changes
+def _planned(
+    points: tuple[Point, ...], longest: int, starts: tuple[int, ...]
+) -> tuple[list[_Block], list[Point]]:
+    ordered = sorted(dict.fromkeys(points), key=lambda point: (point.table, point.index))
+    return _in_order([_Block(run) for run in _runs(ordered, longest, starts)])
+
+
+def _in_order(blocks: list[_Block]) -> tuple[list[_Block], list[Point]]:
+    """The blocks, and the scale factors that are read apart from a value of theirs."""
+    apart = [
+        point.exponent
+        for block in blocks
+        for point in block.points
+        if point.exponent and point.exponent not in block.points
+    ]
+    # Scale factors last, so that one which moves during a poll is seen to have moved.
+    return sorted(blocks, key=lambda block: any(p in apart for p in block.points)), apart
 
 
 def _runs(points: list[Point], longest: int, starts: Sequence[int]) -> list[list[Point]]:

@@ -6,7 +6,7 @@ from adapters._field.goals import Controls, Goal
 from adapters._field.values import magnitude_of, sources, unit_of, value_of
 from adapters.modbus._sunspec_curves import Curves
 from adapters.modbus._sunspec_models import Model
-from adapters.modbus._sunspec_points import Catalogue, Offer
+from adapters.modbus._sunspec_points import Offer, catalogue_of
 from models.device import Device, Kind
 from models.functions import Functions
 from models.point_map import Output, Point
@@ -26,7 +26,7 @@ _VOLTS = ("LNV", "PhV", "PhVphA", "LLV", "PPV", "PPVphAB")
 class SunSpecControls(Controls):
     def __init__(self, device: Device) -> None:
         super().__init__(device)
-        self.catalogue = Catalogue([])
+        self.catalogue = catalogue_of(())
         self.curves = Curves(self.catalogue, self)
         self.chosen: dict[str, Offer] = {}
         self._meter: Model | None = None
@@ -35,7 +35,7 @@ class SunSpecControls(Controls):
         self._connected: tuple[Point, ...] = ()
 
     def describe(self, models: list[Model]) -> None:
-        self.catalogue = Catalogue(models, meter=self.device.kind is Kind.METER)
+        self.catalogue = catalogue_of(tuple(models), meter=self.device.kind is Kind.METER)
         self.curves = Curves(self.catalogue, self)
         self._connected = tuple(replace(p, bit=0) for p in self.catalogue.points("122 ECPConn"))
         # What the gateway has imposed must be lifted where it was written.

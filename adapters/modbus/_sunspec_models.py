@@ -57,6 +57,7 @@ class Model:
         return self.address + offset, field["size"]
 
 
+@functools.cache
 def group_size(model: int, group: str) -> int:
     """The registers of a group's own points, without those of the groups inside it."""
     fields = _fields(model).items()

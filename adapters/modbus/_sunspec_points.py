@@ -1,5 +1,6 @@
 """Which SunSpec points can serve as each measurement and control, the best first."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -17,6 +18,12 @@ class Offer:
     model: Model
     output: Output
     run: tuple[Point, ...] = ()  # neighbours from value to enable, to write as one
+
+
+@functools.lru_cache(maxsize=256)
+def catalogue_of(models: tuple[Model, ...], *, meter: bool = False) -> "Catalogue":
+    """Like devices share one."""
+    return Catalogue(models, meter=meter)
 
 
 class Catalogue:
