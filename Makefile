@@ -19,7 +19,7 @@ test-slow: .venv/installed-dev
 	$(PYTEST) -n 2 -m slow $(ARGS)
 
 campaign: .venv/installed-dev
-	CAMPAIGN=long $(PYTEST) -n 3 -rP --show-capture=stdout tests/system/campaign $(ARGS)
+	CAMPAIGN=long $(PYTEST) -n 5 -rP --show-capture=stdout tests/system/campaign $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from adapters.mailbox import Mailbox
 from algorithms.cycle import (
+    Decision,
     Memory,
     Snapshot,
-    decide,
     keepsake,
     regrouped,
     report,
@@ -34,7 +34,7 @@ _log = logging.getLogger("gateway.cycle")
 _RESUME_WITHIN_S = 15.0  # for every device to be heard, or found missing, after a restart
 _KEEP_TIMERS_S, _KEEP_COUNTERS_S = 10.0, 900.0
 _WRITE_AHEAD_S = 0.05  # the longest that a command waits for the disk, if it takes a new control
-_POLLED = (Protocol.SUNSPEC, Protocol.MODBUS, Protocol.DNP3)
+_POLLED = (Protocol.SUNSPEC, Protocol.MODBUS, Protocol.DNP3, Protocol.MMS)
 
 
 class Runner:
@@ -122,14 +122,11 @@ class Runner:
         self._status = None
         try:
             snapshot = Snapshot(orders, self._states(now), self._period_s, self.forecasts)
-            commands, self.memory = decide(self.group, snapshot, self.memory, now)
+            decision = Decision(self.group, snapshot, self.memory, now)
+            commands = decision.commands
         except Exception as error:
-            self._fail(error)
-            self._undecided = True
-            self.memory = regrouped(self.memory, self.group)  # so that all is sent again
-            commands = self._plain_stop() if orders.stopped else {}
-            opened = {name for name, command in commands.items() if command.on is False}
-            self.memory = switched_off(self.memory, opened, now)
+            decision, commands = None, self._plain_stop() if orders.stopped else {}
+            self._start_afresh(error, commands)
         else:
             if self._undecided:  # so what it does not send again, it no longer wants
                 commands = {
@@ -137,13 +134,16 @@ class Runner:
                 } | commands
             self.failure, self._undecided = "", False
             self.commanded |= self._holdings.hand_over(commands)
-        if self._holdings.note(commands):
+        if takes_control := self._holdings.note(commands):
             # What no record knew of could not be given back after a restart.
+            self._remember(decision)
             self.keep_devices(at_once=True)
             self._store.write_ahead(_WRITE_AHEAD_S)
         posted = [self._by_name[name] for name in commands]
         for mailbox, command in zip(posted, commands.values(), strict=True):
             mailbox.post(command)
+        if not takes_control:
+            self._remember(decision)
         if self._logged_failure:
             _ = self.status  # it has recovered only if its report can be made too
         return posted
@@ -182,6 +182,20 @@ class Runner:
         for mailbox in self.mailboxes:
             mailbox.on_outcome = self._tell_listeners
 
+    def _remember(self, decision: Decision | None) -> None:
+        if decision:
+            try:
+                self.memory = decision.memory()
+            except Exception as error:
+                self._start_afresh(error, decision.commands)
+
+    def _start_afresh(self, error: Exception, commands: Mapping[str, DeviceCommand]) -> None:
+        """After a failed decision all is sent again. Of `commands`, only open switches count."""
+        self._fail(error)
+        self._undecided = True
+        opened = {name for name, command in commands.items() if command.on is False}
+        self.memory = switched_off(regrouped(self.memory, self.group), opened, time.monotonic())
+
     def _fail(self, error: Exception) -> None:
         self.failure = f"the cycle failed: {error!r}"
         if self._logged_failure != (kind := type(error).__name__):
@@ -193,7 +207,10 @@ class Runner:
             listener()
 
     def _states(self, now: float) -> list[DeviceState]:
-        """On a crowded line a reading can grow old before any request has failed."""
+        """A reading can grow old before any request has failed.
+
+        A line may be crowded, and the MMS client times its requests by the wall clock.
+        """
         for mailbox, stale_after_s in zip(self.mailboxes, self._stale_after_s, strict=True):
             state = mailbox.state
             if state.online and state.reading and now - state.reading.at > stale_after_s:

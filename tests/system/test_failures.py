@@ -3,6 +3,7 @@
 import ctypes
 import errno
 import os
+import signal
 import socket
 import subprocess
 import time
@@ -14,8 +15,9 @@ import pytest
 from open61850.mms import control
 
 from adapters.iec61850.services import AddCause
-from tests.system.rig import GOOD, INVALID, THREE_PV, Rig, until, wait_for
+from tests.system.rig import GOOD, INVALID, QUESTIONABLE, THREE_PV, Rig, until, wait_for
 from tests.system.test_functions import schedule
+from tests.system.test_hierarchy import MEMBERS, PARENT, child  # noqa: F401
 
 OK, ALARM = 1, 3
 WITH_A_RELAY = """name,kind,protocol,address,map,rated_kw,trip_on_stop
@@ -38,7 +40,8 @@ def breakable(owner, name, hangs=False):
         return sound(*arguments, **options)
     setattr(owner, name, call)
 
-breakable(algorithms.cycle, "decide")
+breakable(algorithms.cycle.Decision, "memory")
+breakable(algorithms.cycle.Decision, "__init__")
 breakable(algorithms.cycle, "report")
 breakable(gateway.image.Image, "take_changes")
 breakable(gateway.state.Store, "_write", hangs=True)
@@ -75,7 +78,7 @@ def breakable(tmp_path):
         print(rig.gateway.log)
 
 
-@pytest.mark.parametrize("part", ["decide", "report"])
+@pytest.mark.parametrize("part", ["__init__", "memory", "report"])
 def test_a_failed_cycle_alarms_starves_the_watchdog_and_still_stops(breakable, part):
     rig, scada = breakable, breakable.scada()
     scada.sees(kw=70)
@@ -144,6 +147,7 @@ class SmallDisk:
             self.ballast.write_bytes(bytes(2**21))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("last_run", ["none", "stop", "kill"])
 def test_it_starts_on_a_full_disk_and_takes_stops_until_there_is_room(rig, last_run):
     disk, share = SmallDisk(rig), 100
@@ -214,3 +218,17 @@ def test_a_step_of_the_wall_clock_harms_no_timer_control_or_schedule(rig, step_s
     scada.sees(kw=90, kvar=30)
     until(lambda: (scada.state("LLN0.Health"), scada.validity("MMXU1.TotW")), (OK, GOOD))
     assert "silence" not in rig.gateway.log and "is offline" not in rig.gateway.log
+
+
+@pytest.mark.slow
+def test_a_child_that_hangs_is_missed_though_the_clock_steps_back(rig, child):  # noqa: F811
+    clock = WallClock(rig)
+    child.up(MEMBERS)
+    scada = rig.describe(PARENT.format("", child.port, "")).start(env=clock.environment).scada()
+    until(lambda: scada.validity("MMXU1.TotW"), GOOD)
+    child.gateway.popen.send_signal(signal.SIGSTOP)
+    time.sleep(0.6)  # three cycles: a request is under way, and has not timed out
+    clock.set(-86_400)
+    until(lambda: scada.validity("MMXU1.TotW"), QUESTIONABLE)
+    child.gateway.popen.send_signal(signal.SIGCONT)
+    until(lambda: scada.validity("MMXU1.TotW"), GOOD)

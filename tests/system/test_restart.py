@@ -19,6 +19,7 @@ def all_silent(rig, silent):
         device.silent = silent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "value", "undoing"), [("WSet", 60e3, "WRel"), ("DERStop", True, "DERStr")]
 )
@@ -70,6 +71,7 @@ def test_a_switch_is_given_back_though_the_gateway_died_as_it_opened(rig):
     rig.gives(-30)
 
 
+@pytest.mark.slow
 def test_a_child_gets_the_start_and_release_that_its_dead_parent_owed_it(rig, child):  # noqa: F811
     child.up(MEMBERS)
     scada = above(rig, child)
@@ -85,6 +87,7 @@ def test_a_child_gets_the_start_and_release_that_its_dead_parent_owed_it(rig, ch
     child.gives(100, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["peer", "schedule"])
 def test_a_slow_device_is_waited_for_whoever_gave_the_set_point(namespace, rig, source):
     patient = THREE_PV.replace("kvar", "kvar,timeout_s").replace(",40", ",40,30")

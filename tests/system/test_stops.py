@@ -33,7 +33,9 @@ def test_a_stop_that_waits_for_a_lost_device_does_not_block_the_next(rig):
 
 
 @pytest.mark.parametrize(
-    ("devices", "fault"), [(THREE_PV, "refuses-writes"), (ONE_UDP, "does-not-follow")]
+    ("devices", "fault"),
+    [(THREE_PV, "refuses-writes"), (ONE_UDP, "does-not-follow")],
+    ids=["read back", "measured"],
 )
 def test_a_device_that_has_lost_its_stop_does_not_confirm_another(rig, devices, fault):
     rig.describe(devices, "hil_listen=127.0.0.1:{4}")
@@ -87,4 +89,4 @@ def test_a_refused_sender_does_not_become_the_commanding_side(rig, monkeypatch):
     monkeypatch.setattr(socket, "create_connection", elsewhere)
     assert rig.scada().refusal("DRCC1.WSet", 1e9) == AddCause.INVALID_POSITION
     rig.gives(10, 10, 10)
-    scada.sees(kw=150)  # its reads are still a sign of life
+    until(lambda: scada.read("DRCC1.WSet.mxVal.f"), 150e3)  # its reads are still a sign of life
