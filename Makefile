@@ -5,7 +5,7 @@ AS_ROOT = $(shell [ $$(id -u) != 0 ] && unshare -rn ip link set lo up 2>/dev/nul
 	echo "unshare -rn sh -c 'ip link set lo up && exec \"\$$@\"' sh")
 PYTEST = $(AS_ROOT) $(BIN)/pytest
 
-.PHONY: install demo test test-slow campaign lint schema
+.PHONY: install demo test test-slow campaign bench lint schema
 
 install: .venv/installed
 
@@ -20,6 +20,9 @@ test-slow: .venv/installed-dev
 
 campaign: .venv/installed-dev
 	CAMPAIGN=long $(PYTEST) -n 5 -rP --show-capture=stdout tests/system/campaign $(ARGS)
+
+bench: .venv/installed-dev
+	$(AS_ROOT) $(BIN)/python -m benchmarks $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
