@@ -3,15 +3,24 @@
 import asyncio
 import gc
 import time
-from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from collections.abc import Awaitable, Callable, Iterator
+from dataclasses import dataclass, field
 
 from benchmarks._machine import SENDER_CORES, on_cores
 from benchmarks._report import check
 from benchmarks._site import FIRST_PORT, MMS_PORT, Site, pauses, percentages
-from benchmarks._tap import segments
+from benchmarks._tap import Segment, segments
 
 _WARM_UP = 3  # rounds: the first command also enables each device's limit
+
+
+@dataclass
+class Times:
+    """Seconds, one a round."""
+
+    arrived: list[float] = field(default_factory=list)  # until the last device has its request
+    written: list[float] = field(default_factory=list)  # until the last has answered it
+    returned: list[float] = field(default_factory=list)  # until a baseline's call has returned
 
 
 @dataclass
@@ -25,40 +34,51 @@ class FanOut:
     def __post_init__(self) -> None:
         self._tap = self.site.tap("lo")
 
-    def gateway(self) -> list[float]:
+    def gateway(self) -> Times:
         """From the operate on the wire. The gateway must be running."""
-        seconds = []
-        for percent, pause_s in self._rounds():
+        times = Times()
+        for counts, percent, pause_s in self._rounds():
+            self._tap.clear()
             time.sleep(pause_s)
-            self._tap.take()
             self.site.operate(percent / 100 * self.site.rated_w)
             seen = list(segments(self._tap.take()))
-            sent_at = next(at for at, port, _ in seen if port == MMS_PORT)
-            seconds.append(self._last_arrival(seen, percent) - sent_at)
-        return seconds[_WARM_UP:]
+            sent_at = next(s.at for s in seen if s.destination == MMS_PORT)
+            if counts:
+                self._note(times, seen, percent, sent_at)
+        return times
 
-    async def baseline(self, write_all: Callable[[int], Awaitable[object]]) -> list[float]:
+    async def baseline(self, write_all: Callable[[int], Awaitable[object]]) -> Times:
         """From the call. It has the gateway's core to itself, and polls nothing."""
-        seconds = []
+        times = Times()
         gc.collect()
         gc.freeze()  # as the gateway does
-        for percent, pause_s in self._rounds():
-            await asyncio.sleep(pause_s)
+        for counts, percent, pause_s in self._rounds():
+            self._tap.clear()
             with on_cores(SENDER_CORES):
+                await asyncio.sleep(pause_s)
                 began = time.time()
                 await write_all(percent)
-            seconds.append(self._last_arrival(list(segments(self._tap.take())), percent) - began)
+                ended = time.time()
+            if counts:
+                self._note(times, list(segments(self._tap.take())), percent, began)
+                times.returned.append(ended - began)
         gc.unfreeze()
         await write_all(100)  # or the gateway would take the last limit for a lack of sun
-        return seconds[_WARM_UP:]
+        return times
 
-    def _rounds(self) -> "zip[tuple[int, float]]":
-        return zip(percentages(self.rounds + _WARM_UP), pauses(self.pause_s), strict=False)
+    def _rounds(self) -> Iterator[tuple[bool, int, float]]:
+        waits = pauses(self.pause_s)
+        for number, percent in enumerate(percentages(_WARM_UP + self.rounds)):
+            yield number >= _WARM_UP, percent, next(waits)
 
-    def _last_arrival(self, seen: list[tuple[float, int, bytes]], percent: int) -> float:
-        arrivals: dict[int, float] = {}
-        for at, port, data in seen:
-            if 0 <= port - FIRST_PORT < self.count and self.percent_in(data) == percent:
-                arrivals.setdefault(port, at)
-        check(len(arrivals) == self.count, f"{len(arrivals)} of {self.count} got {percent} %")
-        return max(arrivals.values())
+    def _note(self, times: Times, seen: list[Segment], percent: int, began: float) -> None:
+        arrived: dict[int, float] = {}
+        written: dict[int, float] = {}
+        for at, source, destination, data in seen:
+            if 0 <= destination - FIRST_PORT < self.count and self.percent_in(data) == percent:
+                arrived.setdefault(destination, at)
+            elif source in arrived:
+                written.setdefault(source, at)
+        check(len(written) == self.count, f"{len(written)} of {self.count} took {percent} %")
+        times.arrived.append(max(arrived.values()) - began)
+        times.written.append(max(written.values()) - began)

@@ -4,8 +4,10 @@ import mmap
 import socket
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
 
-from benchmarks._report import check
+from benchmarks._report import WrongAnswer, check
 
 _SOL_PACKET, _RX_RING, _STATISTICS, _VERSION, _TPACKET_V2 = 263, 5, 6, 10, 1
 _ALL, _IP = 0x0003, 0x0800
@@ -26,6 +28,11 @@ class Tap:
         self._ring, self._at = mmap.mmap(raw.fileno(), _SLOT * _SLOTS), 0
         raw.bind((interface, _IP if interface == "lo" else _ALL))  # or loopback shows each twice
 
+    def clear(self) -> None:
+        """Forgets what has passed, however much."""
+        with suppress(WrongAnswer):
+            self.take()
+
     def take(self) -> list[Passage]:
         """What has passed since the last call."""
         ring, passed = self._ring, []
@@ -44,8 +51,15 @@ class Tap:
         self._socket.close()
 
 
-def segments(passed: list[Passage]) -> Iterator[tuple[float, int, bytes]]:
-    """The time, destination port and data of each TCP segment that has data."""
+class Segment(NamedTuple):
+    at: float
+    source: int  # port
+    destination: int
+    data: bytes
+
+
+def segments(passed: list[Passage]) -> Iterator[Segment]:
+    """The TCP segments that have data."""
     for at, frame in passed:
         if frame[23] == socket.IPPROTO_TCP and (data := frame[34 + 4 * (frame[46] >> 4) :]):
-            yield at, int.from_bytes(frame[36:38]), data
+            yield Segment(at, *struct.unpack_from(">HH", frame, 34), data)

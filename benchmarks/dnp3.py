@@ -5,7 +5,7 @@ import asyncio
 import uvloop
 from py1815.master import Master
 
-from benchmarks._fan_out import FanOut
+from benchmarks._fan_out import FanOut, Times
 from benchmarks._report import check, figure, heading, target
 from benchmarks._site import FIRST_PORT, Site, pv
 
@@ -15,13 +15,13 @@ _DIRECT_OPERATE, _ANALOG_OUTPUT = 5, 41
 
 
 def run() -> None:
-    heading(f"Operate to the last command, {_COUNT} DNP3 outstations")
+    heading(f"{_COUNT} DNP3 outstations: until the last command arrives")
     with Site(pv(_COUNT, "dnp3")) as site:
         site.simulate()
         fan_out = FanOut(site, _COUNT, 200, 0.04, _percent_in)
-        bare = figure("a gather of py1815's operate, on uvloop", uvloop.run(_by_py1815(fan_out)))
+        bare = figure("py1815's gather, on uvloop", uvloop.run(_by_py1815(fan_out)).arrived)
         site.start()
-        ours = figure("the gateway", fan_out.gateway())
+        ours = figure("the gateway", fan_out.gateway().arrived)
         site.stop()
     text = f"DNP3 in {ours / bare:.2f} of py1815's time (at most 1.25)"
     target(text, ours <= 1.25 * bare, required=False)
@@ -41,7 +41,7 @@ def _percent_in(frame: bytes) -> float | None:
     return int.from_bytes(value, "little") / _COUNTS
 
 
-async def _by_py1815(fan_out: FanOut) -> list[float]:
+async def _by_py1815(fan_out: FanOut) -> Times:
     async with Master() as master:
         outstations = [
             await master.add(str(n), host="127.0.0.1", port=FIRST_PORT + n, manual=True)

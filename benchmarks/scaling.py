@@ -24,7 +24,7 @@ def _costs(count: int) -> dict[str, float]:
         ready_s = site.start()
         shares = shares_of_a_core(site, percentages(15))
         site.operate(0)  # unlike the set-point that follows
-        seconds = limits(site, count, 100, 0.1).gateway()
+        seconds = limits(site, count, 100, 0.1).gateway().arrived
         peak_mib = site.peak_mib()
         site.stop()
     print(f"  ready in {ready_s:.2f} s, and {peak_mib:.0f} MiB at the peak")

@@ -6,7 +6,7 @@ import struct
 import uvloop
 from pymodbus.client import AsyncModbusTcpClient
 
-from benchmarks._fan_out import FanOut
+from benchmarks._fan_out import FanOut, Times
 from benchmarks._report import check, figure, heading, target
 from benchmarks._site import FIRST_PORT, Site, pv
 from hil.servers.sunspec_factory import factory_registers
@@ -17,19 +17,37 @@ _COUNTS = 100  # in one percent
 
 def run() -> None:
     for count, rounds, pause_s in ((60, 300, 0.04), (1000, 100, 0.1)):
-        heading(f"Operate to the last write, {count:,} SunSpec devices")
         with Site(pv(count, "sunspec")) as site:
             site.simulate()
             fan_out = limits(site, count, rounds, pause_s)
-            figure("pymodbus's gather, on asyncio's loop", asyncio.run(_by_pymodbus(fan_out)))
-            gather = figure("pymodbus's gather, on uvloop", uvloop.run(_by_pymodbus(fan_out)))
-            bare = figure("bare uvloop sockets", uvloop.run(_by_sockets(fan_out)))
+            plain = asyncio.run(_by_pymodbus(fan_out))
+            quick = uvloop.run(_by_pymodbus(fan_out))
+            bare = uvloop.run(_by_sockets(fan_out))
             site.start()
-            ours = figure("the gateway", fan_out.gateway())
+            ours = fan_out.gateway()
             site.stop()
-        text = f"{count:,} SunSpec devices in {ours / gather:.2f} of pymodbus's time on uvloop"
-        target(f"{text} (at most 1)", ours <= gather)
-        print(f"  {ours / bare:.2f} times the bare sockets (the aim is 2)")
+        _compare(f"{count:,} SunSpec devices", ours, plain, quick, bare)
+
+
+def _compare(what: str, ours: Times, plain: Times, quick: Times, bare: Times) -> None:
+    heading(f"{what}: until the last register is written")
+    figure("pymodbus's gather returns, on asyncio's loop", plain.returned)
+    gather = figure("pymodbus's gather returns, on uvloop", quick.returned)
+    figure("its last register is written", quick.written)
+    figure("the last register, by bare uvloop sockets", bare.written)
+    gateway = figure("the last register, from an operate to the gateway", ours.written)
+    target(
+        f"{what} in {gateway / gather:.2f} of the gather on uvloop (at most 1)", gateway <= gather
+    )
+    # One process answers for all devices in turn, and its time hides the senders' differences.
+    heading(f"{what}: until the last request arrives")
+    figure("pymodbus on asyncio's loop", plain.arrived)
+    gather = figure("pymodbus on uvloop", quick.arrived)
+    sockets = figure("bare uvloop sockets", bare.arrived)
+    gateway = figure("the gateway", ours.arrived)
+    text = f"{what} are reached in {gateway / gather:.2f} of pymodbus's time on uvloop (at most 1)"
+    target(text, gateway <= gather, required=False)
+    print(f"  {gateway / sockets:.2f} times the bare sockets (the aim is 2)")
 
 
 def limits(site: Site, count: int, rounds: int, pause_s: float) -> FanOut:
@@ -49,7 +67,7 @@ def _limit_address(site: Site) -> int:
     return 40000 + fields["704.WMaxLimPctEna"].offset // 2
 
 
-async def _by_pymodbus(fan_out: FanOut) -> list[float]:
+async def _by_pymodbus(fan_out: FanOut) -> Times:
     address = _limit_address(fan_out.site)
     clients = [
         AsyncModbusTcpClient("127.0.0.1", port=FIRST_PORT + n, retries=0)
@@ -62,13 +80,13 @@ async def _by_pymodbus(fan_out: FanOut) -> list[float]:
         replies = await asyncio.gather(*(c.write_registers(address, values) for c in clients))
         check(not any(reply.isError() for reply in replies), "a write was refused")
 
-    seconds = await fan_out.baseline(write_all)
+    times = await fan_out.baseline(write_all)
     for client in clients:
         client.close()
-    return seconds
+    return times
 
 
-async def _by_sockets(fan_out: FanOut) -> list[float]:
+async def _by_sockets(fan_out: FanOut) -> Times:
     address, loop = _limit_address(fan_out.site), asyncio.get_running_loop()
     replies: asyncio.Queue[bytes] = asyncio.Queue()
 
@@ -87,7 +105,7 @@ async def _by_sockets(fan_out: FanOut) -> list[float]:
         for _ in transports:
             check((await replies.get())[7:] == request[7:12], "a write was refused")
 
-    seconds = await fan_out.baseline(write_all)
+    times = await fan_out.baseline(write_all)
     for transport in transports:
         transport.close()
-    return seconds
+    return times

@@ -30,7 +30,7 @@ def run() -> None:
             given += len(waiting)
             site.operate(w, groups[position].name)
             time.sleep(max(began + (number + 1) * 60 / _SET_POINTS - time.monotonic(), 0))
-            sent_at = next(at for at, port, _ in segments(mms.take()) if port == MMS_PORT)
+            sent_at = next(s.at for s in segments(mms.take()) if s.destination == MMS_PORT)
             for at, name, value in commands.read(cable.take()):
                 if at > sent_at and name in waiting and abs(value - waiting[name]) < 0.1:
                     del waiting[name]
