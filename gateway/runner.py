@@ -137,7 +137,7 @@ class Runner:
         if takes_control := self._holdings.note(commands):
             # What no record knew of could not be given back after a restart.
             self._remember(decision)
-            self.keep_devices(at_once=True)
+            self._keep_memory(at_once=True)
             self._store.write_ahead(_WRITE_AHEAD_S)
         posted = [self._by_name[name] for name in commands]
         for mailbox, command in zip(posted, commands.values(), strict=True):
@@ -149,9 +149,13 @@ class Runner:
         return posted
 
     def keep_devices(self, *, at_once: bool = False) -> None:
+        """Between cycles only: in one, a mailbox's command may not be the newest."""
+        self._holdings.settle()
+        self._keep_memory(at_once=at_once)
+
+    def _keep_memory(self, *, at_once: bool) -> None:
         """Stores timers and counters: when a switch moves, and otherwise seldom, to spare flash."""
         memory, now = self.memory, time.monotonic()
-        self._holdings.settle()
         if not self.commanded:
             return
         switches, online = memory.switches, memory.seen.online.tobytes() if memory.seen else b""

@@ -1,7 +1,7 @@
 """What had not reached a device when the gateway ended, and what a restart must not disturb."""
 
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
@@ -38,6 +38,20 @@ def test_an_unsent_release_or_start_is_carried_out_by_the_next_run(
     rig.gives(*[100] * 6)
 
 
+def test_a_release_is_carried_out_beside_a_set_point_that_was_never_sent(rig):
+    scada = rig.up()
+    scada.operate("DRCC1.WSet", 30e3)
+    all_silent(rig, True)
+    wait_for(lambda: scada.state("DRCS1.NumOnl") == 0)
+    operate(scada, "DRCC1.WRel", True)
+    operate(scada, "DRCC1.OutVarSet", 30e3)
+    rig.gateway.kill()
+    all_silent(rig, False)
+    rig.start()
+    rig.gives(10, 10, 10, quantity="var")
+    rig.gives(100, 100, 100)
+
+
 def test_once_it_is_lifted_a_restart_leaves_another_s_limit_alone(rig):
     scada = rig.up()
     scada.operate("DRCC1.WSet", 30e3)
@@ -63,9 +77,8 @@ def test_a_switch_is_given_back_though_the_gateway_died_as_it_opened(rig):
         order(on, w, var)
 
     unit.order = deadly
-    with pytest.raises(OSError):
-        scada.operate("DRCC1.WSet", 0.0)
-        wait_for(lambda: scada.state("DRCS1.NumOnl") is None)
+    with suppress(OSError):  # its acknowledgement may or may not get out
+        operate(scada, "DRCC1.WSet", 0.0)
     rig.gives(0)
     rig.start().scada().operate("DRCC1.WRel", True)
     rig.gives(-30)
