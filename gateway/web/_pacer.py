@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable
 
 _TURN_S = 0.001
-_REST = 3  # times the turn's length: all readers together get a quarter of the time at most
+_REST = 3  # times a turn's processor time: all readers together get a quarter of a core
 _CLEAR_S = 0.005  # no turn begins this shortly before a periodic cycle
 
 
@@ -22,7 +22,7 @@ class Pacer:
         while True:
             async with self._lock:
                 await self._wait()
-                began = time.perf_counter()
+                began, used = time.perf_counter(), time.thread_time()
                 try:
                     for piece in remaining:
                         made.append(piece)
@@ -31,7 +31,7 @@ class Pacer:
                     else:
                         return "".join(made).encode(errors="replace")
                 finally:
-                    self._resting_until = time.monotonic() + _REST * (time.perf_counter() - began)
+                    self._resting_until = time.monotonic() + _REST * (time.thread_time() - used)
 
     async def _wait(self) -> None:
         await asyncio.sleep(max(self._resting_until - time.monotonic(), 0))

@@ -4,7 +4,7 @@ import re
 import shutil
 import signal
 import subprocess
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from urllib.parse import quote
 
 import pytest
@@ -12,6 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from gateway.access import hash_password
 from tests.gateway.web.client import serve
+from tests.system.goose_peer import Peer, add_peer
 from tests.system.rig import GATEWAY, wait_for
 from tests.system.test_access import access_file
 
@@ -54,6 +55,14 @@ def press(page, name):
     page.get_by_role("button", name=name).click()
 
 
+def switch(page, name, on):
+    """On a slow machine the script may have got there first."""
+    button, wanted = page.get_by_role("button", name=name), str(on).lower()
+    if button.get_attribute("aria-pressed") != wanted:
+        button.click()
+    expect(button).to_have_attribute("aria-pressed", wanted)
+
+
 def row(page, name):
     return page.locator("#device-table tbody tr", has_text=name)
 
@@ -70,9 +79,9 @@ def test_a_visit_to_the_demo(page, demo):
     expect(command).to_have_text("–")  # noqa: RUF001
 
     # A command arrives over MMS.
-    press(page, "Scripted operator")
+    switch(page, "Scripted operator", True)
     expect(command).to_have_text("150.0 kW")
-    press(page, "Scripted operator")
+    switch(page, "Scripted operator", False)
     expect(page.locator(".last")).to_contain_text("as demo operator")
     expect(page.locator(".w path.command")).to_have_attribute("d", re.compile("^M.*H"))
 
@@ -94,8 +103,8 @@ def test_a_visit_to_the_demo(page, demo):
     expect(page.locator(".outcome")).to_have_text("Set P to 120 kW: accepted and confirmed.")
 
     # A device fails, another is shaded, and the first returns.
-    press(page, "Shade Field")
-    press(page, "Cut Carport's link")
+    switch(page, "Shade Field", True)
+    switch(page, "Cut Carport's link", True)
     expect(row(page, "Carport")).to_contain_text(re.compile("offline.*it does not answer"))
     expect(page.locator(".problems")).to_contain_text("Carport")
     expect(page.locator(".w dd.quality")).to_have_text("partly old")
@@ -105,7 +114,7 @@ def test_a_visit_to_the_demo(page, demo):
     page.set_viewport_size({"width": 768, "height": 1024})
     fits = "all => all.every(e => e.scrollWidth <= e.clientWidth)"
     assert page.locator("html, #device-table :is(.scroll, th, td)").evaluate_all(fits)
-    press(page, "Cut Carport's link")
+    switch(page, "Cut Carport's link", False)
     expect(row(page, "Carport")).to_contain_text(re.compile("online.*now cleared"))
     expect(row(page, "Field").locator("td:nth-child(4) bdi")).to_have_text("28.0")
     expect(measured).to_have_text(re.compile(r"^1(19|20)\.\d kW"))
@@ -162,6 +171,29 @@ def test_a_viewer_is_refused_and_names_stay_text(page, rig):
     expect(page.locator(".outcome")).to_have_text("Stop: accepted and confirmed.")
     rig.gives(0, 0, 0)
     assert http.get(f"/api/groups/{quote(group, safe='')}")["stopped"]
+
+
+def test_a_mixed_site_shows_its_links(namespace, page, rig):
+    devices = """name,kind,protocol,address,unit,rated_kw,rated_kvar
+Wind,wind,dnp3,127.0.0.1:{0},,100,40
+Pump,load,udp,127.0.0.1:{1},1,30,
+Bank,capacitor,udp,127.0.0.1:{1},2,,50
+"""
+    add_peer(rig.describe(devices, "hil_listen=127.0.0.1:{2}").scd)
+    http = serve(rig.simulate(), "--goose-interface", "one")
+    rig.scada()
+    page.goto(f"{http.url}#links")
+    expect(page.locator("#subscriptions")).to_contain_text("nothing has been received")
+    rig.enter_context(closing(Peer())).say(40)
+    expect(page.locator("#subscriptions")).to_contain_text("followed")
+    expect(page.locator("#publications")).to_contain_text("GWPlant/LLN0$GO$gcb01")
+    expect(page.locator("#clients tbody tr")).to_contain_text("operator")
+    expect(page.locator("#counts")).to_contain_text(re.compile(r"\d+ sent"))
+    assert http.get("/api/links")["goose_subscriptions"][0]["feeds"] == ["Plant"]
+    page.get_by_role("link", name="Overview").click()
+    expect(page.locator(".w dd.source")).to_have_text("from GOOSE")
+    expect(row(page, "Wind")).to_contain_text(re.compile(r"dnp3.*\d ms"))
+    expect(row(page, "Pump").locator("td:nth-child(3) bdi")).to_have_text("on")
 
 
 @pytest.mark.slow

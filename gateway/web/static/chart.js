@@ -2,7 +2,7 @@
 
 import { clock } from "./text.js";
 
-const MARGIN = { left: 46, right: 8, top: 8, bottom: 22 };
+const MARGIN = { left: 54, right: 8, top: 8, bottom: 22 };
 const TIME_STEPS = [10, 15, 30, 60, 120, 300, 600];
 
 function shape(tag, attributes, text = "") {

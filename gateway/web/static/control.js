@@ -93,7 +93,7 @@ export class Control {
     };
     dialog.showModal();
     try {
-      const preview = await ask(ofGroup(this.name, "preview"), command);
+      const preview = await ask(ofGroup(this.name, "preview"), command, ANSWER_WITHIN_S);
       if (asking !== command) return;
       const short = [[preview.w_shortfall, "kW"], [preview.var_shortfall, "kvar"]]
         .filter(([value]) => Math.abs(value) >= 50)

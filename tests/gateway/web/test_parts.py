@@ -4,12 +4,14 @@ import pickle
 import time
 from types import SimpleNamespace
 
+from aiohttp import web
+from aiohttp.test_utils import TestServer
 from pytest import approx
 
 from algorithms.cycle import Memory, Snapshot, decide, explain, report
 from gateway.web._explaining import explaining
 from gateway.web._history import History
-from gateway.web._live import Topic
+from gateway.web._live import Topic, stream
 from gateway.web._pacer import Pacer, array
 from gateway.web._preview import preview
 from models.device import Device, Kind
@@ -112,3 +114,27 @@ def test_a_topic_is_made_once_for_all_of_its_readers():
         return await asyncio.gather(*(topic.message(pacer) for _ in range(10)))
 
     assert (set(asyncio.run(main())), made) == ({b"event: groups\ndata: []\n\n"}, [1])
+
+
+def test_a_reader_that_takes_nothing_is_dropped(monkeypatch):
+    monkeypatch.setattr("gateway.web._live._PATIENCE_S", 0.2)
+    topic = Topic("devices", lambda: ["0" * 1_000_000], every_s=0.01)
+
+    async def main():
+        app, ended = web.Application(), asyncio.get_running_loop().create_future()
+
+        async def live(request):
+            transport = request.transport
+            response = await stream(request, [topic], Pacer(1.0))
+            ended.set_result(transport.is_closing())
+            return response
+
+        app.router.add_get("/", live)
+        async with TestServer(app, host="127.0.0.1") as server:
+            _, writer = await asyncio.open_connection("127.0.0.1", server.port)
+            writer.write(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            dropped = await asyncio.wait_for(ended, 60)
+            writer.close()
+            return dropped
+
+    assert asyncio.run(main())
