@@ -7,6 +7,8 @@ from open61850 import goose
 from benchmarks._tap import Passage
 from models.site import Site
 
+_W, _START = 0, 2  # where `init` puts `WSet` and `DERStr` in the data set
+
 
 class Commands:
     def __init__(self, site: Site) -> None:
@@ -25,7 +27,7 @@ class Commands:
                 self.frames += 1
                 self.changes += not pdu.sq_num
                 if not pdu.sq_num and (device := self._devices.get(pdu.gocb_ref)):
-                    value, quality, _ = pdu.all_data[0].members  # `DERStr` or `WSet`
+                    value, quality, _ = pdu.all_data[_START if device.is_switched else _W].members
                     if quality.value == b"\0\0":
                         leaf = value if device.is_switched else value.members[0]
                         yield at, device.name, leaf.value

@@ -20,7 +20,7 @@ from tests.system.goose_peer import GOOD_Q, add_peer
 
 _COUNT, _ROUNDS, _WARM_UP = 60, 200, 3
 _PAUSE_S = 0.1
-_GOOSE, _PEER_ID = 0x88B8, 0x77
+_GOOSE, _PEER_ID = 0x88B8, 0x3FFE
 _PEER = "PEERCtl/LLN0$GO$gcb"
 _FAST_CLASS_S = 0.003
 
