@@ -94,7 +94,9 @@ class Gateway:
             posted = runner.cycle()
             for mailbox in posted if member_outputs else ():
                 if outputs := member_outputs.get(mailbox.device.name):
-                    show_commands(self.image, outputs, mailbox)
+                    node = show_commands(self.image, outputs, mailbox)
+                    if self.publisher:
+                        self.publisher.publish_node(node)
             self._unpublished[runner] = None
         if self.links.udp:
             self.links.udp.send({d.name for r in runners if r.commanded for d in r.group.devices})

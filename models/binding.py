@@ -96,6 +96,8 @@ class Measure(Enum):
 class Output(Enum):
     """What a cycle publishes."""
 
+    __hash__ = object.__hash__  # Enum's own is written in Python, and each cycle looks up many
+
     W_SET = auto()
     VAR_SET = auto()
     W_LIMIT = auto()

@@ -112,6 +112,15 @@ class Publisher:
                         "%s is not published: its data set exceeds a frame", publication.name
                     )
         self._due = dict.fromkeys(self.publications)
+        self._by_node: dict[str, list[Publication]] = {}
+        for publication in self.publications:
+            if len(nodes := {leaf.partition(".")[0] for leaf in publication.references}) == 1:
+                self._by_node.setdefault(nodes.pop(), []).append(publication)
+
+    def publish_node(self, node: str) -> None:
+        """Ahead of `publish`: the blocks that carry nothing but this logical node."""
+        for publication in self._by_node.get(node, ()):
+            publication.publish(self._values)
 
     def publish(self, changed: Iterable[str]) -> None:
         due, self._due = self._due, {}

@@ -60,8 +60,8 @@ def show_group(
     _show(image, outputs, (shown | _measured(status)) if status else shown)
 
 
-def show_commands(image: Image, outputs: Outputs, mailbox: Mailbox) -> None:
-    """A member's command. For a GOOSE device this is the command itself."""
+def show_commands(image: Image, outputs: Outputs, mailbox: Mailbox) -> str:
+    """A member's command, which for a GOOSE device is the command itself. Returns its node."""
     device, command = mailbox.device, mailbox.command or DeviceCommand()
     w, var = command.w, command.var
     on = command.on if command.on is not None or device.is_switched else not command.stop
@@ -74,14 +74,16 @@ def show_commands(image: Image, outputs: Outputs, mailbox: Mailbox) -> None:
     cannot_release = device.link.protocol is Protocol.GOOSE and device.kind is not Kind.GATEWAY
     span = device.w_span
     natural = {Output.W_SET: 0.0 if span.low and span.high else span.low + span.high}
+    shown = ""
     for output, point in outputs:
         if output in values:
-            value = values[output]
+            value, shown = values[output], point.reference
             was_given = image.values.get(f"{point.reference}.q") == quality.GOOD
             was_given |= _LEFTOVERS.get(output) in mailbox.leftovers
             if value is None and was_given and cannot_release:
                 value = natural.get(output, 0.0)
             image.show(point, value)
+    return shown.partition(".")[0]
 
 
 def show_members(image: Image, outputs: Outputs, mailbox: Mailbox) -> None:
