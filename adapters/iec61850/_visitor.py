@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import socket
-import ssl
 import time
+from contextlib import suppress
 from typing import cast
 
 from adapters.iec61850._door import Door
@@ -21,30 +21,31 @@ _CONNECTION_CONFIRM = 0xD0
 
 
 class Visitor(asyncio.Protocol):
-    def __init__(self, door: Door) -> None:
-        self._door, self._loop = door, asyncio.get_running_loop()
+    def __init__(self, door: Door, outer: socket.socket, client: Client) -> None:
+        """It counts, and its time runs, from before any TLS handshake."""
+        self._door, self._outer, self.client = door, outer, client
+        self._loop = asyncio.get_running_loop()
         self._received, self._answers = bytearray(), bytearray()
         self._inner: socket.socket | None = None
         self._access_point: int | None = None
-        self._secure = door.tls is None
-        self._paused = self._closed = self._confirmed = False
-        self._handshake: asyncio.Task[None] | None = None
+        self._opened = self._paused = self._closed = self._confirmed = False
         self.seated_at: float | None = None
+        self._deadline = self._loop.call_later(_ASSOCIATION_S, self.close, "it did not associate")
+        self._opening = self._loop.create_task(self._open())
+        door.enter(self)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-        host, port, *_ = transport.get_extra_info("peername") or ("", 0)
-        self.client = Client(host, port)
-        self._deadline = self._loop.call_later(_ASSOCIATION_S, self.close, "it did not associate")
-        _keep_alive(transport.get_extra_info("socket"))
-        if self._door.tls:
-            self._transport.pause_reading()
-            self._handshake = self._loop.create_task(self._shake_hands(self._door.tls))
-        self._door.enter(self)
+        self._transport, self._opened = cast(asyncio.Transport, transport), True
+        if self._closed:
+            self._transport.abort()
+        elif session := transport.get_extra_info("ssl_object"):
+            self.client.certificate = session.getpeercert(True)
+            subject = dict(pair for part in session.getpeercert()["subject"] for pair in part)
+            self.client.common_name = subject.get("commonName", "")
 
     def data_received(self, data: bytes) -> None:
         self._received += data
-        if self._secure and not self._paused:
+        if not self._paused:
             self._take_turn()
 
     def connection_lost(self, error: Exception | None) -> None:
@@ -77,29 +78,25 @@ class Visitor(asyncio.Protocol):
             self._door.complain(self.client, reason)
         elif self.client.identity:
             _log.info("%r has left", self.client.identity.name)
-        for pending in (self._deadline, self._handshake):
-            if pending:
-                pending.cancel()
-        self._transport.abort()
+        self._deadline.cancel()
+        if self._opened:
+            self._transport.abort()
+        else:
+            with suppress(OSError):  # which makes the handshake fail, unless it just has
+                self._outer.shutdown(socket.SHUT_RDWR)
         if self._inner:
             self._loop.remove_reader(self._inner.fileno())
         self._door.leave(self, self._access_point, self._inner)
 
-    async def _shake_hands(self, tls: ssl.SSLContext) -> None:
+    async def _open(self) -> None:
+        # Not `start_tls`: the event loop may read plain bytes before that takes over.
         try:
-            secured = await self._loop.start_tls(self._transport, self, tls, server_side=True)
+            _tune(self._outer)
+            await self._loop.connect_accepted_socket(lambda: self, self._outer, ssl=self._door.tls)
         except OSError as error:
-            self._handshake = None
             cause = getattr(error, "verify_message", None) or getattr(error, "reason", None)
-            self.close(f"its TLS handshake failed ({cause or error})")
-            return
-        assert secured is not None
-        self._transport, self._secure, self._handshake = secured, True, None
-        session = secured.get_extra_info("ssl_object")
-        self.client.certificate = session.getpeercert(True)
-        subject = dict(pair for part in session.getpeercert()["subject"] for pair in part)
-        self.client.common_name = subject.get("commonName", "")
-        self._take_turn()
+            self.close(f"its handshake failed ({cause or error.strerror or 'it hung up'})")
+            self._outer.close()
 
     def _take_turn(self) -> None:
         """Hands over whole packets only, so that a slow sender never holds the library up."""
@@ -190,10 +187,11 @@ def _take_packet(buffer: bytearray) -> bytes:
     return packet
 
 
-def _keep_alive(connection: socket.socket) -> None:
-    """Finds a client that vanished within half a minute, and so frees its report blocks."""
+def _tune(connection: socket.socket) -> None:
+    """No delay; and a client that vanished is found in half a minute, freeing its reports."""
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     for option, value in (
+        (socket.TCP_NODELAY, 1),
         (socket.TCP_KEEPIDLE, 10),
         (socket.TCP_KEEPINTVL, 5),
         (socket.TCP_USER_TIMEOUT, 30_000),

@@ -50,9 +50,9 @@ class Server:
         self._core.show_goose_enabled()
 
     async def run(self, listener: socket.socket) -> None:
-        """Serves on a bound socket until cancelled."""
+        """Serves on a listening socket until cancelled."""
         door = self._door
-        server = await self._loop.create_server(lambda: Visitor(door), sock=listener, backlog=256)
+        accepting = self._loop.create_task(self._accept(listener))
         try:
             swept_at = 0.0
             while True:
@@ -63,8 +63,18 @@ class Server:
                     swept_at = self._loop.time()
                     self._core.sweep()
         finally:
-            server.close()
+            accepting.cancel()
             self.readmit(door.tls)
+
+    async def _accept(self, listener: socket.socket) -> None:
+        while True:
+            try:
+                outer, (host, port, *_) = await self._loop.sock_accept(listener)
+            except OSError as error:  # out of descriptors, say: the client waits in the backlog
+                self._door.complain(Client("any address", 0), f"{error.strerror}")
+                await asyncio.sleep(_IDLE_TICK_S)
+            else:
+                Visitor(self._door, outer, Client(host, port))
 
     def _report(self) -> None:
         self._core.advance()

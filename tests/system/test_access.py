@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import ssl
 import subprocess
@@ -147,6 +148,16 @@ def test_mutual_tls_with_revocation_and_roles_by_certificate(rig, pki, monkeypat
         socket, "create_connection", lambda *a, **k: context.wrap_socket(connect(*a, **k))
     )
     assert rig.scada().read("DRCC1.WSet.mxVal.f") == 30e3
+
+
+def test_what_is_sent_before_the_tls_handshake_is_part_of_it(rig, pki):
+    rig.describe().start(*tls_flags(pki, "gateway"))
+    os.kill(rig.gateway.popen.pid, signal.SIGSTOP)  # so the bytes are there as it accepts
+    with socket.create_connection(("127.0.0.1", rig.port), 8) as early:
+        early.sendall(CONNECTION_REQUEST)
+        os.kill(rig.gateway.popen.pid, signal.SIGCONT)
+        wait_for(lambda: "dropped the client" in rig.gateway.log)
+    assert "its handshake failed (WRONG_VERSION_NUMBER)" in rig.gateway.log
 
 
 def listening(pid):
