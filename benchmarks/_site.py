@@ -31,7 +31,8 @@ def pv(count: int, protocol: str) -> list[dict[str, object]]:
             "kind": "pv",
             "protocol": protocol,
             "address": "" if protocol == "goose" else f"127.0.0.1:{FIRST_PORT + n}",
-            "rated_kw": _RATINGS_KW[n % len(_RATINGS_KW)],
+            "rated_kw": (kw := _RATINGS_KW[n % len(_RATINGS_KW)]),
+            "rated_kvar": 0.4 * kw,
         }
         for n in range(count)
     ]

@@ -3,6 +3,7 @@
     python benchmarks/scl_load.py [FILE [IED]]
 
 With no FILE it takes the largest in ../shared/data/scl, or failing that one that `init` writes.
+Exits 1 if a target is missed.
 """
 
 import argparse
@@ -72,10 +73,11 @@ def multiplied(source: Path, path: Path, ied_name: str, times: int, chosen_too: 
     return path
 
 
-def growth(label: str, small: Path, large: Path, ied: str) -> None:
+def growth(label: str, small: Path, large: Path, ied: str) -> bool:
     one, ten = best_seconds(lambda: load_site(small, ied), lambda: load_site(large, ied))
     sizes = f"{small.stat().st_size / 1e6:.1f} to {large.stat().st_size / 1e6:.1f} MB"
     print(f"{label}, {sizes}: {one:.3f} to {ten:.3f} s, {ten / one:.1f} times (target: 12)")
+    return ten <= 12 * one
 
 
 def footprint(path: Path, ied: str) -> None:
@@ -90,7 +92,7 @@ def footprint(path: Path, ied: str) -> None:
     print(f"One IED of {size:.0f} MB: {seconds:.1f} s with imports, peak {peak_kb / 1e3:.0f} MB")
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?", type=Path)
     parser.add_argument("ied", nargs="?", help="default: the one with the most logical nodes")
@@ -110,12 +112,15 @@ def main() -> None:
         print(f"{file.name}, IED {ied}: {ours:.3f} s")
         print(f"  {ours / model:.2f} of open61850's load_model, {model:.3f} s (target: below 1)")
         print(f"  {ours / blocks:.2f} of its load_ieds, {blocks:.3f} s, which expands no type")
-        growth("That file tenfold", file, multiplied(file, folder / "ten.scd", ied, 10, True), ied)
-        growth("200 to 2,000 member devices", small, generated(folder / "large.scd", 2000), "GW")
+        tenfold = multiplied(file, folder / "ten.scd", ied, 10, True)
+        met = growth("That file tenfold", file, tenfold, ied) and ours < model
+        large = generated(folder / "large.scd", 2000)
+        met &= growth("200 to 2,000 member devices", small, large, "GW")
         if file != small:
             times = max(1, round(130e6 / file.stat().st_size))
             footprint(multiplied(file, folder / "huge.scd", ied, times, False), ied)
+    return 0 if met else 1
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
