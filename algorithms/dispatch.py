@@ -20,7 +20,7 @@ def dispatch(group: Group, w: float | None = None, var: float | None = None) -> 
     given = {(Target.W, Source.OPERATOR): w, (Target.VAR, Source.OPERATOR): var}
     orders = Orders({key: value for key, value in given.items() if value is not None})
     snapshot = Snapshot(orders, [_as_listed(device) for device in devices])
-    return explain(decide(group, snapshot, Memory.blank(group), 0.0)[1])
+    return list(explain(decide(group, snapshot, Memory.blank(group), 0.0)[1]))
 
 
 def _as_listed(device: Device) -> DeviceState:

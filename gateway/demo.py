@@ -16,7 +16,7 @@ from rich.live import Live
 from rich.text import Text
 
 import scl
-from adapters.iec61850.client import Connection, MmsError, RefusedError
+from adapters.iec61850.client import Connection, MmsError
 from algorithms.cycle import explain
 from gateway import sockets
 from gateway.commands._table import kilo, table
@@ -167,16 +167,10 @@ class _Demo:
             with Connection("127.0.0.1", self._port, timeout_s=1.5) as connection:
                 remote_groups(connection, "demo operator")[0].command(role, value)
 
-        for attempts_left in (2, 1, 0):  # on a busy machine; each command may be repeated
-            try:
-                return await asyncio.to_thread(over_mms)
-            except RefusedError as error:  # a visitor may have changed the mode
-                self._scene += f" Refused: {error}."
-                return None
-            except MmsError as error:
-                if not attempts_left:
-                    self._scene += f" It failed: {error}."
-        return None
+        try:
+            await asyncio.to_thread(over_mms)
+        except MmsError as error:  # a visitor may have changed the mode
+            self._scene += f" It failed: {error}."
 
     async def _shade(self, sun: float) -> None:
         self._simulation.device("Field").sun = sun

@@ -47,6 +47,8 @@ _LINK_ERRORS = {
 }
 _REFUSALS = {21: "access is denied", 22: "it does not exist", 32: "the value is not valid"}
 _STATION_CONTROL, _PASSWORD = 2, 1
+_CONNECTION_LOST = 2  # an MmsError
+_ATTEMPTS = 4
 _TerminationHandler = CFUNCTYPE(None, c_void_p, c_void_p)
 
 
@@ -88,20 +90,15 @@ class Connection:
         tls: Tls | None = None,
         timeout_s: float = 5.0,
     ) -> None:
-        self._lib = lib = _library()
+        self._lib = _library()
         self._clean_up: list[Callable[[], None]] = []
         try:
             address = socket.gethostbyname(host)
-            self.pointer: int = lib.IedConnection_createWithTlsSupport(
-                tls and self._configured(tls)
-            )
-            self._mms = lib.IedConnection_getMmsConnection(self.pointer)
-            if password is not None:
-                self._give_password(password)
-            self._clean_up.append(lambda: lib.IedConnection_destroy(self.pointer))
-            lib.IedConnection_setConnectTimeout(self.pointer, round(timeout_s * 1000))
-            lib.IedConnection_setRequestTimeout(self.pointer, round(timeout_s * 1000))
-            self.call(lib.IedConnection_connect, address.encode(), port)
+            for _ in range(_ATTEMPTS):
+                self.close()
+                if self._associate(address, port, password, tls, timeout_s):
+                    return
+            raise MmsError(_LINK_ERRORS[3])
         except (MmsError, OSError, UnicodeError) as error:
             self.close()
             raise MmsError(getattr(error, "strerror", None) or str(error)) from None
@@ -188,6 +185,28 @@ class Connection:
         finally:
             lib.ControlObjectClient_destroy(control)
             lib.MmsValue_delete(ctl_val)
+
+    def _associate(
+        self, address: str, port: int, password: str | None, tls: Tls | None, timeout_s: float
+    ) -> bool:
+        """False if the association was made, but cannot be used.
+
+        The library marks it "connecting" only after it has begun to. If the answer is there first,
+        that mark replaces "connected" for good, and every request fails as if it had been lost.
+        """
+        lib = self._lib
+        self.pointer: int = lib.IedConnection_createWithTlsSupport(tls and self._configured(tls))
+        self._mms = lib.IedConnection_getMmsConnection(self.pointer)
+        if password is not None:
+            self._give_password(password)
+        self._clean_up.append(lambda: lib.IedConnection_destroy(self.pointer))
+        lib.IedConnection_setConnectTimeout(self.pointer, round(timeout_s * 1000))
+        lib.IedConnection_setRequestTimeout(self.pointer, round(timeout_s * 1000))
+        self.call(lib.IedConnection_connect, address.encode(), port)
+        error = c_int()
+        if names := lib.MmsConnection_getDomainNames(self._mms, byref(error)):
+            lib.LinkedList_destroy(names)
+        return error.value != _CONNECTION_LOST
 
     def _cause(self, control: int) -> AddCause:
         code = self._lib.ControlObjectClient_getLastApplError(control).add_cause

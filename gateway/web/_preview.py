@@ -4,10 +4,9 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from algorithms.cycle import Snapshot, decide, report
+from algorithms.cycle import Snapshot, decide, explain, report
 from algorithms.orders import applied, effective
 from gateway.runner import Runner
-from gateway.web._explaining import explaining
 from gateway.web._pacer import array, text
 from gateway.web._shapes import Share
 from gateway.web._views import link_state
@@ -46,7 +45,7 @@ def preview(runner: Runner, command: Command, period_s: float) -> Iterator[str]:
             var=member.var,
             reason=member.reason,
         )
-        for member, mailbox, state in zip(explaining(memory), mailboxes, states, strict=True)
+        for member, mailbox, state in zip(explain(memory), mailboxes, states, strict=True)
     )
     yield "}"
 

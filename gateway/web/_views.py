@@ -7,11 +7,11 @@ from itertools import repeat
 from typing import Literal
 
 from adapters.mailbox import Mailbox
+from algorithms.cycle import explain
 from gateway.runner import Runner
 from gateway.runtime import Gateway
 from gateway.state import Event
 from gateway.web import _shapes as shapes
-from gateway.web._explaining import explaining
 from models.device import Span
 from models.group import Quantity
 from models.link import Endpoint
@@ -58,7 +58,7 @@ def targets(gateway: Gateway, name: str) -> list[Target]:
 
 
 def devices(runner: Runner) -> Iterator[shapes.Device]:
-    members = explaining(runner.memory) if runner.status else repeat(None)
+    members = explain(runner.memory) if runner.status else repeat(None)
     for mailbox, member in zip(runner.mailboxes, members, strict=False):
         yield device(runner.group.name, mailbox, member)
 

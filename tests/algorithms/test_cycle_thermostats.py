@@ -77,7 +77,7 @@ def test_a_tank_that_loses_its_sensor_goes_back_to_its_own_thermostat():
     bench.run(8)
     assert bench.commands["tank0"].on is None
     assert bench.status.health is Health.WARNING
-    assert "own thermostat" in explain(bench.memory)[0].reason
+    assert "own thermostat" in next(explain(bench.memory)).reason
 
 
 def test_a_timer_does_not_hold_a_tank_on_against_its_own_thermostat():

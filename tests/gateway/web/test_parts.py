@@ -8,8 +8,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 from pytest import approx
 
-from algorithms.cycle import Memory, Snapshot, decide, explain, report
-from gateway.web._explaining import explaining
+from algorithms.cycle import Memory, Snapshot, decide, report
 from gateway.web._history import History
 from gateway.web._live import Topic, stream
 from gateway.web._pacer import Pacer, array
@@ -65,11 +64,6 @@ def test_a_preview_gives_the_split_and_changes_nothing():
 def test_a_preview_says_what_would_surprise():
     assert "goose would be in force" in previewed(running(), Verb.RELEASE)["notes"][0]
     assert "first step" in previewed(running(care=Care(ramp_w=1e3)), Verb.SET)["notes"][0]
-
-
-def test_devices_are_explained_as_the_cycle_explains_them():
-    memory = running().memory
-    assert list(explaining(memory)) == explain(memory)
 
 
 def test_the_history_keeps_the_newest_in_order_and_leaves_gaps_open():
