@@ -48,6 +48,10 @@ class Fleet:
         self.member = self.flags(lambda d: d.kind is not Kind.METER)
         self.switched = self.flags(lambda d: d.is_switched) & self.member
         self.stops = self.member & (~self.load | self.flags(lambda d: d.trip_on_stop))
+        # Many groups have none of these, and their cycles skip the work.
+        self.has_switches = bool(self.switched.any())
+        self.has_children = bool((self.storage & ~self.battery).any())
+        self.has_ramps = any(d.ramp_w is not None or d.ramp_var is not None for d in group.devices)
         self.va = self.floats(lambda d: d.va_limit)
         self.min_w = self.floats(lambda d: d.min_w)
         self.cost = self.floats(lambda d: d.cost)

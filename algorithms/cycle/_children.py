@@ -26,7 +26,7 @@ def reports(fleet: Fleet, seen: Observation) -> Iterator[tuple[int, Reading]]:
 
 def reported(room: Room, fleet: Fleet, seen: Observation, *, active: bool) -> Room:
     """The room, narrowed to each child's range. A child rests at its battery's baseline."""
-    if not children(fleet).any():
+    if not fleet.has_children:
         return room
     low, high, rest = room.low.copy(), room.high.copy(), room.forecast.copy()
     for i, reading in reports(fleet, seen):

@@ -144,6 +144,8 @@ class _Cycle:
                 on=np.where(fleet.w.switched, chosen.on, both.on),
                 wanted_since=np.where(fleet.w.switched, chosen.wanted_since, both.wanted_since),
             )
+        if not fleet.has_switches:
+            return w, var, np.full(fleet.count, np.nan), self.switches
         claimed = fleet.w.switched & (w.target is not None) & ~self.thermostats.blind
         claimed |= fleet.var.switched & (var is not None)
         claimed &= self.seen.online | ~np.isnan(self.switches.own)
@@ -325,17 +327,16 @@ def _changed_commands(
     if price != memory.sent_price:
         changed |= memory.fleet.flags(takes_price)
     functions_of = functions or none
-    isnan = math.isnan
-    return {
+    return {  # NaN alone is unlike itself
         devices[i].name: DeviceCommand(
-            None if isnan(on) else on > 0,
-            None if isnan(w) else w + 0.0,  # never a negative zero
-            None if isnan(var) else var + 0.0,
+            None if on != on else on > 0,
+            None if w != w else w + 0.0,  # never a negative zero
+            None if var != var else var + 0.0,
             stop > 0,
             functions_of[i],
             price if price is not None and takes_price(devices[i]) else None,
         )
         for i, (on, w, var, stop) in zip(
-            np.flatnonzero(changed).tolist(), sent[changed].tolist(), strict=True
+            changed.nonzero()[0].tolist(), sent[changed].tolist(), strict=True
         )
     }

@@ -13,6 +13,7 @@ from algorithms.cycle._switches import Switches
 from algorithms.cycle._thermostats import Thermostats
 from algorithms.cycle._tracking import NOISE, PATIENCE_S, Tracking, headroom
 from algorithms.fleet import Fleet, Ratings, Room
+from algorithms.sharing import Sharing
 from algorithms.weights import Condition
 from models.device import Span
 
@@ -92,19 +93,22 @@ class Split:
                 self.bounds.low,
                 self.pins.thermostats_w if self.pins else None,
             )
-        if free.any():
+        if fleet.has_switches and free.any():
             selection = Selection(fleet, self.ratings, free, sizes, low, high, target)
             switches = selection.choose(switches, running, self.now)
             given = np.where(switches.on, sizes, 0.0)
             low, high = np.where(free, given, low), np.where(free, given, high)
-        sharing = AboutRest(fleet, self.ratings, self.room, self.weights, self.condition)
+        kind = AboutRest if fleet.has_children else Sharing
+        sharing = kind(fleet, self.ratings, self.room, self.weights, self.condition)
         total = target - float(offset.sum())
-        ramp_low, ramp_high = self._ramp_window(movable)
-        shares = sharing.share(total, clip(ramp_low, low, high), clip(ramp_high, low, high))
+        window = self._ramp_window(movable) if fleet.has_ramps else None
+        if window:
+            low, high = clip(window[0], low, high), clip(window[1], low, high)
+        shares = sharing.share(total, low, high)
         shortfall = total - float(shares.sum())
         aim = self._beyond_bounds(sharing, total, shares, movable, shortfall)
-        aim = clip(aim + self.response.by_gateway, ramp_low, ramp_high)
-        aim = clip(aim, self.room.low, self.room.high)
+        aim = aim + self.response.by_gateway
+        aim = clip(clip(aim, *window) if window else aim, self.room.low, self.room.high)
         # A device that is out of reach keeps the command that it has.
         aim = np.where(movable, aim, self.tracking.aim)
         if abs(shortfall) < 1e-6 * (1 + abs(target)) or (is_limit and shortfall > 0):
@@ -126,9 +130,14 @@ class Split:
 
     @property
     def _has_thermostats(self) -> bool:
-        return self.ratings is self.fleet.w and bool(self.thermostats.managed.any())
+        fleet = self.fleet
+        return bool(
+            fleet.has_switches and self.ratings is fleet.w and self.thermostats.managed.any()
+        )
 
     def _free(self, switches: Switches) -> Flags:
+        if not self.fleet.has_switches:
+            return self.ratings.switched
         free = self.ratings.switched & self.online & ~switches.stuck
         free &= ~(self.thermostats.managed | self.thermostats.blind)
         return free & ~switches.locked(self.fleet, self.now) if free.any() else free
@@ -142,7 +151,7 @@ class Split:
         high = np.maximum(np.minimum(room.high, tracking.ceiling), tracking.floor)
         low, high = np.where(movable, low, self.output), np.where(movable, high, self.output)
         sizes = or_else(switches.size, room.forecast)
-        if self.ratings.switched.any():
+        if self.fleet.has_switches:
             sizes = np.where(~switches.on & (sizes == 0), room.forecast, sizes)
             obedient = self.ratings.switched & self.online & ~switches.stuck
             given = np.where(switches.on, sizes, 0.0)
@@ -158,7 +167,12 @@ class Split:
         return start - reach, start + reach
 
     def _beyond_bounds(
-        self, sharing: AboutRest, total: float, shares: Floats, movable: Flags, shortfall: float
+        self,
+        sharing: AboutRest | Sharing,
+        total: float,
+        shares: Floats,
+        movable: Flags,
+        shortfall: float,
     ) -> Floats:
         """Asks a device that is at a learned bound for more, so that its recovery shows."""
         tracking, room = self.tracking, self.room

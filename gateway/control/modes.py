@@ -31,6 +31,9 @@ class Mode(IntEnum):
         return self in (Mode.BLOCKED, Mode.TEST_BLOCKED)
 
 
+_MODES: dict[float, Mode] = {mode.value: mode for mode in Mode}
+
+
 class Modes:
     """The image holds the modes themselves, so that they are stored as any setting is."""
 
@@ -42,6 +45,8 @@ class Modes:
     def behaviour(self, reference: str) -> Mode:
         """Of the logical node that `reference` lies in (IEC 61850-7-4, annex A)."""
         modes = self._mode(reference.partition(".")[0]), self._mode(_lln0(reference))
+        if modes[0] is modes[1]:
+            return modes[0]
         if Mode.OFF in modes:
             return Mode.OFF
         return Mode(1 + any(m.is_blocked for m in modes) + 2 * any(m.is_test for m in modes))
@@ -113,8 +118,7 @@ class Modes:
         return next(found.node for found in self.site.groups if found.name == group)
 
     def _mode(self, node: str) -> Mode:
-        value = self._image.number(f"{node}.Mod.stVal")
-        return Mode(int(value)) if Mode.ON <= value <= Mode.OFF else Mode.ON
+        return _MODES.get(self._image.number(f"{node}.Mod.stVal"), Mode.ON)
 
     def _flag(self, node: str, name: str) -> bool:
         return bool(self._image.number(f"{node}.{name}.stVal"))
