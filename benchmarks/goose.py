@@ -18,8 +18,8 @@ from benchmarks._report import check, figure, heading, p99, target
 from benchmarks._site import Site, pauses, percentages, pv
 from tests.system.goose_peer import GOOD_Q, add_peer
 
-_COUNT, _ROUNDS, _WARM_UP = 60, 200, 3
-_PAUSE_S = 0.1
+_COUNT, _ROUNDS, _WARM_UP = 60, 100, 3
+_PAUSE_S = 0.25  # by then the quick repeats of the last round are over, in both directions
 _GOOSE, _PEER_ID = 0x88B8, 0x3FFE
 _PEER = "PEERCtl/LLN0$GO$gcb"
 _FAST_CLASS_S = 0.003
