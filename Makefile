@@ -13,10 +13,10 @@ demo: .venv/installed
 	$(BIN)/gateway demo $(ARGS)
 
 test: .venv/installed-dev
-	$(PYTEST) -n 4 -m "not slow" $(ARGS)
+	$(PYTEST) -n 5 --dist worksteal -m "not slow" $(ARGS)
 
 test-slow: .venv/installed-dev
-	$(PYTEST) -n 2 -m slow $(ARGS)
+	$(PYTEST) -n 2 --dist worksteal -m slow $(ARGS)
 
 campaign: .venv/installed-dev
 	CAMPAIGN=long $(PYTEST) -n 5 -rP --show-capture=stdout tests/system/campaign $(ARGS)
