@@ -10,7 +10,8 @@ from typing import NamedTuple
 from benchmarks._report import WrongAnswer, check
 
 _SOL_PACKET, _RX_RING, _STATISTICS, _VERSION, _TPACKET_V2 = 263, 5, 6, 10, 1
-_ALL, _IP = 0x0003, 0x0800
+_IGNORE_OUTGOING = 23
+_ALL = 0x0003  # a tap for IP alone would see a segment after TCP has, and its answer first
 _SLOT, _SLOTS, _BLOCK = 512, 65536, 65536  # a longer frame is cut
 _HEADER = struct.Struct("IIIHHII")
 
@@ -26,7 +27,8 @@ class Tap:
         ring = struct.pack("IIII", _BLOCK, _SLOT * _SLOTS // _BLOCK, _SLOT, _SLOTS)
         raw.setsockopt(_SOL_PACKET, _RX_RING, ring)
         self._ring, self._at = mmap.mmap(raw.fileno(), _SLOT * _SLOTS), 0
-        raw.bind((interface, _IP if interface == "lo" else _ALL))  # or loopback shows each twice
+        raw.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, interface == "lo")  # or each shows twice
+        raw.bind((interface, _ALL))
 
     def clear(self) -> None:
         """Forgets what has passed, however much."""
