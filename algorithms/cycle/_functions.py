@@ -19,6 +19,9 @@ class Response:
     by_gateway: Floats | float = 0.0
 
 
+_NO_RESPONSE = Response()
+
+
 def w_cap(fleet: Fleet, seen: Observation) -> Floats | float:
     """Volt-watt is a bound, so the other devices take up what it curtails."""
     support = fleet.group.support
@@ -49,7 +52,7 @@ def response(fleet: Fleet, ratings: Ratings, seen: Observation) -> Response:
         share = _at(support.curve("volt_var"), or_else(seen.volts_pu, 1.0)) / 100
         function = Function.VOLT_VAR
     else:
-        return Response()
+        return _NO_RESPONSE
     added = np.where(ratings.continuous, np.round(share, 3) * ratings.size, 0.0)
     native = _native(seen, function)
     return Response(np.where(native, added, 0.0), np.where(native, 0.0, added))

@@ -27,8 +27,12 @@ class Thermal:
         self.loads = Loads([fleet.group.devices[i] for i in self.members])
         self.smallest_w = float(self.loads.rated_w.min(initial=np.inf))
         self.needs_sensor = fleet.flags(lambda d: d.thermostat.setpoint_c is not None)
+        self._has_any = bool(len(self.members) or self.needs_sensor.any())
 
     def observe(self, seen: Observation, period_s: float, now: float) -> "Thermostats":
+        if not self._has_any:
+            none = self.needs_sensor
+            return Thermostats(self, seen.on[:0], none, none, seen.on, period_s, now)
         temperature_c = np.full(self.fleet.count, np.nan)
         for i in self.members.tolist():
             state = seen.states[i]

@@ -119,8 +119,9 @@ class MmsServices:
         group, action = self._judge(request)
         if not isinstance(action, Command):
             return ended(self._settle(group, request, action))
+        receipt = self._desk.submit(group, action, self._controls[request.reference][1].timeout_s)
         self._note_sender(group, action, request)
-        return self._desk.submit(group, action, self._controls[request.reference][1].timeout_s)
+        return receipt
 
     def _note_sender(self, group: str, command: Command, request: Request) -> None:
         """A price server is not the commanding side, and nor is a sender that is refused."""
