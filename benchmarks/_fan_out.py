@@ -22,6 +22,11 @@ class Times:
     written: list[float] = field(default_factory=list)  # until the last has answered it
     returned: list[float] = field(default_factory=list)  # until a baseline's call has returned
 
+    def extend(self, more: "Times") -> None:
+        self.arrived += more.arrived
+        self.written += more.written
+        self.returned += more.returned
+
 
 @dataclass
 class FanOut:

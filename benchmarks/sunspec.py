@@ -13,19 +13,22 @@ from hil.servers.sunspec_factory import factory_registers
 
 _WRITE = struct.Struct(">HHHBBHHBHH")  # Modbus TCP, function 16: the limit's enable and value
 _COUNTS = 100  # in one percent
+_TURNS = 6  # each sender's, since a machine's speed drifts by more than they differ
 
 
 def run() -> None:
-    for count, rounds, pause_s in ((60, 300, 0.04), (1000, 100, 0.1)):
+    for count, rounds, pause_s in ((60, 50, 0.04), (1000, 20, 0.1)):
         with Site(pv(count, "sunspec")) as site:
             site.simulate()
             fan_out = limits(site, count, rounds, pause_s)
-            plain = asyncio.run(_by_pymodbus(fan_out))
-            quick = uvloop.run(_by_pymodbus(fan_out))
-            bare = uvloop.run(_by_sockets(fan_out))
-            site.start()
-            ours = fan_out.gateway()
-            site.stop()
+            ours, plain, quick, bare = Times(), Times(), Times(), Times()
+            for _ in range(_TURNS):
+                plain.extend(asyncio.run(_by_pymodbus(fan_out)))
+                quick.extend(uvloop.run(_by_pymodbus(fan_out)))
+                bare.extend(uvloop.run(_by_sockets(fan_out)))
+                site.start()
+                ours.extend(fan_out.gateway())
+                site.stop()
         _compare(f"{count:,} SunSpec devices", ours, plain, quick, bare)
 
 

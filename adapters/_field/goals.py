@@ -47,7 +47,7 @@ class Controls:
         self.measurements: Mapping[str, Point] = {}
         self.outputs: Mapping[str, Output] = {}
         self.native: frozenset[Function] = frozenset()
-        self.watched: list[Point] = []  # all that a plan depends on
+        self.watched: list[Point] = []  # all that a poll may change of a plan
         self.imposed: set[str] = set()
         self._lifting: set[str] = set()
         self._missed: set[str] = set()

@@ -8,6 +8,7 @@ from ssl import SSLContext
 from time import monotonic
 from typing import Any, Generic, Protocol, TypeVar, cast
 
+from adapters._field.deadlines import Deadlines, deadlines_of
 from adapters._field.errors import NoAnswer, in_words
 from adapters._field.serial_port import SerialTransport
 from models.link import Link
@@ -78,6 +79,7 @@ class Line(Generic[Request, Reply]):
         self.byte_s = 11 / link.baud if link.is_serial else 0.0
         self._gap_s = max(3.5 * self.byte_s, 0.00175) if link.is_serial else 0.0
         self._loop: asyncio.AbstractEventLoop  # of the open connection: asking is a system call
+        self._deadlines: Deadlines
         self._busy = False
         self._queue: list[tuple[float, int, asyncio.Future[None]]] = []
         self._order = itertools.count()
@@ -118,11 +120,11 @@ class Line(Generic[Request, Reply]):
                 self._start(unit, request)
             assert self._reply
             wire_s = self.byte_s * size
-            timer = self._loop.call_later(patience_s + wire_s, self._expire)
+            self._deadlines.set(self._expire, monotonic() + patience_s + wire_s)
             try:
                 answer: Reply = await self._reply
             finally:
-                timer.cancel()
+                self._deadlines.clear(self._expire)
             now = monotonic()
             self._timeouts = 0
             self.slowest_s = max(now - self.sent_at - wire_s, 0.99 * self.slowest_s)
@@ -189,6 +191,7 @@ class Line(Generic[Request, Reply]):
 
     async def _open(self, timeout_s: float) -> None:
         link, self._loop = self._link, asyncio.get_running_loop()
+        self._deadlines = deadlines_of(self._loop)
         if monotonic() < self._down[0]:
             raise Unreachable(self._down[1])
         self.framing.reset(self._send)

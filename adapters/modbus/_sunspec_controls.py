@@ -84,7 +84,6 @@ class SunSpecControls(Controls):
             for name, offer in self.chosen.items()
         }
         sets |= {**self.curves.sets(), "ratings": self.ratings()}
-        self.watched = list(dict.fromkeys(point for points in sets.values() for point in points))
         header = self._meter.point("ID") if self._meter else None
         sets["measurements"] = sources([header, *self.measurements.values(), *self._volts])
         return sets

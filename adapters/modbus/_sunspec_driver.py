@@ -1,6 +1,7 @@
 """Drives a SunSpec device: discovers it, then polls only the points that were chosen."""
 
 import logging
+import zlib
 from collections.abc import Callable
 
 from adapters._field.caller import POLL, READ_BACK
@@ -30,7 +31,9 @@ class SunSpecDriver(ModbusDriver):
         self.finder = Finder(self.unit)
         self.models: list[Model] = []
         self._surveyed = self._complete = self._dark = False
-        self._polls = 0
+        self._polls = self._surveys = 0
+        # Or a thousand devices would all be asked for their ratings in the same second.
+        self._ratings_turn = zlib.crc32(device.name.encode()) % _RATINGS_EVERY
         self._headers: dict[Point, int] = {}
         self._lasting: dict[Point, float | None] = {}
         self._unjoined: set[str] = set()
@@ -38,14 +41,15 @@ class SunSpecDriver(ModbusDriver):
 
     async def poll(self) -> float:
         self._polls += 1
+        in_turn = self._polls % _RATINGS_EVERY == self._ratings_turn
         # One that lacks a control by day may have shown only some of its models while it booted.
-        lacking = self._polls % _RATINGS_EVERY == 0 and not (self._complete or self._dark)
+        lacking = in_turn and not (self._complete or self._dark)
         if lacking or not self.models:
             await self._discover()
         due = self._polls % _SURVEY_EVERY == 0 or (self._dark and self.sunspec.is_measuring)
         if not self._surveyed or (due and not self._complete):
             await self._survey()
-        elif self._polls % _RATINGS_EVERY == 0 and self.sunspec.ratings():
+        elif in_turn and self.sunspec.ratings():
             await self.read(("ratings",), POLL)
         return await super().poll()
 
@@ -73,6 +77,7 @@ class SunSpecDriver(ModbusDriver):
         if new := tuple(name for name in names if name not in self.polled):
             await self.read(new, READ_BACK)
             self.polled += new
+            self._watch()
 
     async def write(self, goal: Goal, changes: Writes) -> None:
         """Writes a value with its enable: some inverters apply it only so, and it costs nothing."""
@@ -92,9 +97,16 @@ class SunSpecDriver(ModbusDriver):
         assert goal.value
         return self.writer.template(self._run(goal) or {goal.value: 0}, goal.value)
 
+    def snapshot(self) -> object:
+        return self._surveys, super().snapshot()  # a survey reads more than is watched
+
     def on_lost(self) -> None:
         super().on_lost()
         self.models = []  # new firmware may have moved them
+
+    def _watch(self) -> None:
+        names = [name for name in (*self.polled, "ratings") if name != "measurements"]
+        self.controls.watched = [point for name in names for point in self._sets[name]]
 
     def _run(self, goal: Goal) -> Writes:
         offer, raw = self.sunspec.chosen.get(goal.name), self.controls.raw
@@ -120,6 +132,7 @@ class SunSpecDriver(ModbusDriver):
         sunspec = self.sunspec
         self.define({"all": sunspec.candidates()}, self.polled)
         self._surveyed = False
+        self._surveys += 1
         try:
             await self.read(("all",), POLL)
         except Timeout:  # it has just answered short reads, so it may be dropping long ones
@@ -130,6 +143,7 @@ class SunSpecDriver(ModbusDriver):
         sets = sunspec.sets()
         wanted = dict.fromkeys(("measurements", sunspec.w_name, "var", *self.polled))
         self.define(sets, tuple(name for name in wanted if name in sets))
+        self._watch()
         ids = {model.address: model.id for model in self.models}
         self._headers = {p: ids[p.index] for at in sets.values() for p in at if p.index in ids}
         lasting = [output.point.exponent for output in sunspec.outputs.values()]
