@@ -5,7 +5,6 @@ not reached a device when the gateway ended would never reach it.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 
 from adapters.mailbox import Mailbox
 from gateway.state import Store
@@ -40,7 +39,7 @@ class Holdings:
         for name in ready:
             mailbox = self._mailboxes[name]
             mailbox.leftovers = self._held[name]
-            commands.setdefault(name, replace(mailbox.command or _NOTHING))
+            commands.setdefault(name, DeviceCommand(*(mailbox.command or _NOTHING)))
         self._untold.difference_update(ready)
         self._lifting.update(ready)
         return bool(ready)

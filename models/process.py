@@ -1,6 +1,7 @@
 """What passes between the cycle and a device."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from models.battery import VirtualBattery
 from models.device import Span
@@ -33,8 +34,7 @@ class Reading:
     questionable: bool = False  # its totals hold a part that is old or estimated
 
 
-@dataclass(frozen=True, slots=True)
-class DeviceCommand:
+class DeviceCommand(NamedTuple):  # made in a third of a frozen dataclass's time, before any write
     """What a device is to hold, as a state and not as an event.
 
     `w` is a limit for sun, wind and loads, and a set-point for the rest. `None` in `w` or `var`

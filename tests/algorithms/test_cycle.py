@@ -146,7 +146,7 @@ def lossy(gain):
     class Lossy(Bench):
         def deliver(self, simulated, command):
             if simulated.device.name == "A" and command.w is not None:
-                command = replace(command, w=100e3 if gain is None else command.w * gain)
+                command = command._replace(w=100e3 if gain is None else command.w * gain)
             super().deliver(simulated, command)
 
     return Lossy
