@@ -10,6 +10,10 @@ from adapters._field.ledger import Ledger
 from models.process import DeviceCommand
 
 
+class GaveWay(Exception):
+    """A poll left off between two of its requests, since a command was waiting."""
+
+
 class Driver(ABC):
     """Its coroutines raise `NoAnswer` or `Refused`, and leave what they read in `controls.raw`."""
 
@@ -18,6 +22,7 @@ class Driver(ABC):
         self.link = controls.device.link
         self.ledger = Ledger(self.link, controls.raw)
         self.poll_soon: Callable[[float], None] = lambda _: None  # not before the given time
+        self.is_awaited: Callable[[], bool] = lambda: False  # then a poll may raise `GaveWay`
 
     @abstractmethod
     async def poll(self) -> float:

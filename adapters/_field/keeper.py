@@ -4,7 +4,7 @@ import asyncio
 import math
 from time import monotonic
 
-from adapters._field.driver import Driver
+from adapters._field.driver import Driver, GaveWay
 from adapters._field.errors import NoAnswer, Refused
 from adapters._field.holder import Holder
 from adapters._field.pacing import Slot, back_off
@@ -21,12 +21,14 @@ class Keeper:
         self._shortcut = self._holder.shortcut
         self._failures = 0
         self._current = False  # whether what was last read may be written against
+        self._gave_way = False  # only once a poll, or commands could keep readings out
         self._poll_at = 0.0
         self._hold_at = math.inf
         self._waiter: asyncio.Future[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = 0.0
         mailbox.on_command, driver.poll_soon = self._on_command, self._poll_soon
+        driver.is_awaited = self._is_awaited
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
@@ -45,6 +47,9 @@ class Keeper:
                         await self._poll()
                     else:
                         await self._sleep(loop, min(hold_at + _EARLY_S, self._poll_at))
+                except GaveWay:
+                    self._gave_way = True
+                    self._shortcut.disarm()  # it would overlook what the first requests showed
                 except (NoAnswer, Refused) as error:
                     self._fail(str(error))
         finally:
@@ -66,6 +71,9 @@ class Keeper:
         elif waiter and not waiter.done():
             self._shortcut.send(command)
             waiter.set_result(None)
+
+    def _is_awaited(self) -> bool:
+        return self._current and not (self._hold_at or self._gave_way)
 
     def _poll_soon(self, not_before: float) -> None:
         self._poll_at = min(self._poll_at, max(monotonic(), not_before))
@@ -89,7 +97,7 @@ class Keeper:
 
     async def _poll(self) -> None:
         reading = self._driver.controls.reading(await self._driver.poll())
-        self._failures, self._current = 0, True
+        self._failures, self._current, self._gave_way = 0, True, False
         self._poll_at = self._slot.after(monotonic() + 2 * _EARLY_S)
         self._mailbox.round_trip_s = self._driver.caller.round_trip_s
         self._mailbox.deposit(reading)

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from adapters._field.caller import POLL, READ_BACK
-from adapters._field.driver import Driver
+from adapters._field.driver import Driver, GaveWay
 from adapters._field.goals import Controls, Goal, Writes
 from adapters.modbus._framing import ModbusLine
-from adapters.modbus._reader import Reader
+from adapters.modbus._reader import GivesWay, Reader
 from adapters.modbus._unit import Unit
 from adapters.modbus._writer import Writer
 from models.device import Device
@@ -32,18 +32,27 @@ class ModbusDriver(Driver):
         self._sets, self.polled = sets, polled
         self._readers.clear()
 
-    async def read(self, names: tuple[str, ...], rank: float) -> float:
+    async def read(
+        self, names: tuple[str, ...], rank: float, gives_way: GivesWay = None
+    ) -> float | None:
         if not (reader := self._readers.get(names)):
             points = [point for name in names for point in self._sets[name]]
             reader = self._readers[names] = Reader(points, self.longest, self.starts)
-        return await reader.read(self.unit, self.controls.raw, rank)
+        return await reader.read(self.unit, self.controls.raw, rank, gives_way)
 
     async def poll(self) -> float:
-        sent_at = await self.read(self.polled, POLL)
+        sent_at = await self.read(self.polled, POLL, self._gives_way)
+        if sent_at is None:
+            raise GaveWay
         if self._connection != self.unit.line.connections:  # it hung up, perhaps to restart
             self._connection = self.unit.line.connections
             self.ledger.forget()
         return sent_at
+
+    def _gives_way(self) -> bool:
+        """Not on a shared line, where the requests that are made again would cost the others."""
+        line = self.unit.line
+        return self.is_awaited() and not line.is_shared and self._connection == line.connections
 
     async def prepare(self, command: DeviceCommand) -> None:
         if self.unit.line.transport is None:

@@ -3,7 +3,7 @@
 import bisect
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from adapters._field.errors import Refused
 from adapters._field.values import Raw
@@ -14,6 +14,8 @@ from models.point_map import Point
 _GAP = 16  # unwanted registers that cost less than another request
 _REREADS = 3
 _NOTHING_TO_READ = Refused("there is nothing to read")
+
+GivesWay = Callable[[], bool] | None
 
 
 class _Block:
@@ -58,22 +60,30 @@ class Reader:
     def __init__(self, points: Iterable[Point], longest: int, starts: Sequence[int] = ()) -> None:
         self._blocks, self._apart = _planned(tuple(points), longest, tuple(starts))
 
-    async def read(self, unit: Unit, raw: Raw, rank: float) -> float:
-        """Returns when the first request was sent. Raises `Refused` if all of them were."""
+    async def read(self, unit: Unit, raw: Raw, rank: float, gives_way: GivesWay) -> float | None:
+        """Returns when the first request was sent. Raises `Refused` if all of them were.
+
+        `None` if it left off because `gives_way` said so, which never parts a value from its scale.
+        """
         if not self._apart:
-            return await self._read_once(unit, raw, rank)
+            return await self._read_once(unit, raw, rank, gives_way)
         for _ in range(_REREADS):
             before = [raw.get(exponent) for exponent in self._apart]
-            sent_at = await self._read_once(unit, raw, rank)
+            sent_at = await self._read_once(unit, raw, rank, None)
             # A value is good only if a scale factor from another request stood still around it.
             if before == [raw.get(exponent) for exponent in self._apart]:
                 return sent_at
         raise Refused("its scale factors do not stand still")
 
-    async def _read_once(self, unit: Unit, raw: Raw, rank: float) -> float:
-        todo, done = self._blocks[::-1], []
+    async def _read_once(
+        self, unit: Unit, raw: Raw, rank: float, gives_way: GivesWay
+    ) -> float | None:
+        todo = self._blocks[::-1]
+        done: list[_Block] = []
         sent_at, refusal = None, _NOTHING_TO_READ
         while todo:
+            if done and gives_way and gives_way():
+                return None
             block = todo.pop()
             try:
                 block.decode(await unit.read(block.table, block.start, block.count, rank), raw)

@@ -11,6 +11,7 @@ from adapters._field.line import Timeout
 from adapters._field.values import magnitude_of
 from adapters.modbus._driver import ModbusDriver
 from adapters.modbus._framing import ModbusLine
+from adapters.modbus._reader import GivesWay
 from adapters.modbus._sunspec_controls import SunSpecControls
 from adapters.modbus._sunspec_models import Finder, Model
 from models.device import Device
@@ -53,8 +54,10 @@ class SunSpecDriver(ModbusDriver):
             await self.read(("ratings",), POLL)
         return await super().poll()
 
-    async def read(self, names: tuple[str, ...], rank: float) -> float:
-        sent_at = await super().read(names, rank)
+    async def read(
+        self, names: tuple[str, ...], rank: float, gives_way: GivesWay = None
+    ) -> float | None:
+        sent_at = await super().read(names, rank, gives_way)
         raw = self.controls.raw
         for point, model in self._headers.items():
             if raw.get(point) not in (None, model):

@@ -273,6 +273,32 @@ async def test_a_new_value_leaves_before_the_loop_turns():
         assert [frame[-4:] for frame in sent] == [bytes([0, 1]) + (2500).to_bytes(2)]
 
 
+@on_loop
+async def test_a_poll_gives_way_to_a_command_but_only_once():
+    async with bench(make_device(), period=0.5) as pv:
+        await command(pv.mailbox, w=5000)
+        before = await polls(pv.mailbox)
+        read, store, requests = pv.unit.read, pv.unit.store, []
+
+        def read_under_commands(table, address, count):
+            requests.append(address)
+            if address == requests[0]:  # where each poll begins
+                pv.mailbox.post(DeviceCommand(w=100.0 * len(requests)))
+            return read(table, address, count)
+
+        def note_write(*arguments):
+            requests.append("write")
+            store(*arguments)
+
+        pv.unit.read, pv.unit.store = read_under_commands, note_write
+        await until(lambda: pv.mailbox.state.reading is not before)
+        pv.unit.read = read
+        await until(lambda: pv.mailbox.confirmed == pv.mailbox.serial)
+        assert requests[1] == "write"
+        assert requests.count(requests[0]) == 2
+        assert pv.simulated.w_order == near(pv.mailbox.command.w)
+
+
 @pytest.mark.parametrize("fault", ["ignores-writes", "refuses-writes"])
 @on_loop
 async def test_a_device_that_stops_taking_values_is_not_confirmed(fault):
