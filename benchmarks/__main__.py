@@ -7,7 +7,7 @@ import platform
 import subprocess
 import sys
 
-from benchmarks._machine import enter_own_network
+from benchmarks._machine import enter_own_network, watching_the_host
 from benchmarks._report import missed
 
 ROWS = ("sunspec", "goose", "dnp3", "split", "load", "idle", "scaling", "transformers")
@@ -30,10 +30,11 @@ def main() -> int:
     )
     for name in chosen:
         print(f"\n== {name}")
-        if name in ROWS:
-            importlib.import_module(f"benchmarks.{name}").run()
-        elif subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode:
-            missed.append((name, True))
+        with watching_the_host():
+            if name in ROWS:
+                importlib.import_module(f"benchmarks.{name}").run()
+            elif subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode:
+                missed.append((name, True))
     for what, required in missed:
         print(f"\nMissed{'' if required else ', and not required'}: {what}", end="")
     print("" if missed else "\nEvery target is met.")

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 GATEWAY_END, FIELD_END = "one", "two"  # of a cable, for GOOSE
 
@@ -38,3 +39,18 @@ def on_cores(cores: list[int]) -> Iterator[None]:
         yield
     finally:
         os.sched_setaffinity(0, before)
+
+
+@contextmanager
+def watching_the_host() -> Iterator[None]:
+    """On a virtual machine, says how far other guests disturbed what ran meanwhile."""
+    before = _ticks()
+    yield
+    ticks = [now - then for now, then in zip(_ticks(), before, strict=True)]
+    if stolen := ticks[-1]:
+        print(f"  the host withheld {stolen / sum(ticks):.1%} of the processors' time")
+
+
+def _ticks() -> list[int]:
+    """From user to steal, of all cores."""
+    return list(map(int, Path("/proc/stat").read_text().split()[1:9]))
