@@ -69,7 +69,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         layer.add_argument("--time-zone", default="", help="of times that a table gives none for")
         layer.add_argument("--json", action="store_true", help="print the whole plan as JSON")
         for name, text in settings.items():
-            layer.add_argument("--" + name.replace("_", "-"), metavar="X", help=text)
+            metavar = "FILE" if name.endswith("_file") else "X"
+            layer.add_argument("--" + name.replace("_", "-"), metavar=metavar, help=text)
 
 
 def run(arguments: argparse.Namespace) -> None:

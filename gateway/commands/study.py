@@ -39,8 +39,8 @@ def run(arguments: argparse.Namespace) -> None:
         result = study.run(options.out, options)
     except ModuleNotFoundError as error:
         extra = _EXTRAS.get((error.name or "").partition(".")[0], "feeder")
-        cause = f"this study needs {error.name}, from the extra {extra!r}"
-        raise InputError(Fault(cause, f"in the checkout, run pip install '.[{extra}]'")) from None
+        cause = f"this study needs the extra `{extra}` ({error.name} is missing)"
+        raise InputError(Fault(cause, f"run `pip install 'der-gateway[{extra}]'`")) from None
     (options.out / "result.json").write_text(json.dumps(result, indent=2) + "\n")
     print(
         f"Wrote {', '.join(sorted(path.name for path in options.out.iterdir()))} to {options.out}"

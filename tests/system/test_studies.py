@@ -1,8 +1,10 @@
 import json
+import sys
 
 import pytest
 from pytest import approx
 
+from gateway.cli import main
 from tests.system.rig import cli
 
 
@@ -43,3 +45,9 @@ def test_a_scheduled_command_relieves_the_overload(tmp_path):
     result = study("overload", tmp_path, "--seed", 2)
     assert result["without_command"]["overload_minutes"] > 60
     assert result["with_command"]["overload_minutes"] == 0
+
+
+def test_without_its_extra_a_study_says_which_is_missing(tmp_path, monkeypatch, capfd):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert main(["study", "overload", "--out", str(tmp_path)]) == 2
+    assert "der-gateway[studies]" in capfd.readouterr().err
