@@ -74,7 +74,13 @@ def multiplied(source: Path, path: Path, ied_name: str, times: int, chosen_too: 
 
 
 def growth(label: str, small: Path, large: Path, ied: str) -> bool:
-    one, ten = best_seconds(lambda: load_site(small, ied), lambda: load_site(large, ied))
+    def load_small_ten_times() -> None:
+        """As long a job as the other: a short one alone would catch the machine's best moments."""
+        for _ in range(10):
+            load_site(small, ied)
+
+    all_small, ten = best_seconds(load_small_ten_times, lambda: load_site(large, ied))
+    one = all_small / 10
     sizes = f"{small.stat().st_size / 1e6:.1f} to {large.stat().st_size / 1e6:.1f} MB"
     print(f"{label}, {sizes}: {one:.3f} to {ten:.3f} s, {ten / one:.1f} times (target: 12)")
     return ten <= 12 * one
