@@ -1,6 +1,6 @@
 """Ten steps on a generated feeder of 1,200 buses reduced to 130, beside the paper's 15 s.
 
-python benchmarks/feeder.py [--seeds N]. Exits 1 if a plan breaks a limit, or the first case takes
+python -m benchmarks.feeder [--seeds N]. Exits 1 if a plan breaks a limit, or the first case takes
 5 s; the others show what binding limits cost. A time covers reading the feeder, its reduction, both
 loops and the checking flows, from cold; it leaves out the imports.
 """

@@ -1,6 +1,6 @@
 """Times the loading of SCL against open61850's reader, and against the size of the file.
 
-    python benchmarks/scl_load.py [FILE [IED]]
+    python -m benchmarks.scl_load [FILE [IED]]
 
 With no FILE it takes the largest in ../shared/data/scl, or failing that one that `init` writes.
 Exits 1 if a target is missed.

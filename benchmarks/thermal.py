@@ -1,6 +1,6 @@
 """Thermostatic dispatch beside a MILP solver, on equations 62 to 65 as the paper states them.
 
-python benchmarks/thermal.py [--cases N]. Exits 1 if a target is missed.
+python -m benchmarks.thermal [--cases N]. Exits 1 if a target is missed.
 """
 
 import argparse
