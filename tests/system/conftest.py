@@ -2,6 +2,7 @@ import ctypes
 import os
 import shutil
 import subprocess
+import sys
 
 import pytest
 
@@ -20,7 +21,7 @@ def rig(tmp_path):
     with Rig(tmp_path) as made:
         yield made
     for process in made.processes:
-        print(process.log)  # shown if the test fails
+        print(process.log, file=sys.stderr)  # shown if the test fails
         assert "Traceback" not in process.log
 
 
