@@ -18,6 +18,8 @@ _TPKT_HEADER, _SMALLEST_TPKT, _LARGEST_TPKT = 4, 7, 8196
 _PACKETS_A_TURN = 8  # then others, and the cycle, get theirs
 _CONNECTION_REQUEST = bytes.fromhex("0300000b06e00000000100")
 _CONNECTION_CONFIRM = 0xD0
+# A `recv` of this size would allocate it each time and shrink it, which fragments the heap.
+_SCRATCH = memoryview(bytearray(256 * 1024))
 
 
 class Visitor(asyncio.Protocol):
@@ -159,16 +161,16 @@ class Visitor(asyncio.Protocol):
     def _answer(self) -> None:
         assert self._inner is not None
         try:
-            data = self._inner.recv(262144)
+            count = self._inner.recv_into(_SCRATCH)
         except BlockingIOError:
             return
         except OSError:
-            data = b""
-        if not data:
+            count = 0
+        if not count:
             self.close()
             return
         answers = self._answers
-        answers += data
+        answers += _SCRATCH[:count]
         while len(answers) >= _SMALLEST_TPKT and len(answers) >= int.from_bytes(answers[2:4]):
             packet = _take_packet(answers)
             if (

@@ -15,6 +15,7 @@ COMMANDS = 100_000 if LONG else 500
 A_VISIT = 100  # commands, after which the client leaves and another comes
 KEPT_EVENTS = 100_000
 MOST_GROWTH_KB = 3000  # SQLite's cache alone may take 2,000
+MOST_LATE_GROWTH_KB = 150  # in the last two fifths of the long run, when that cache is full
 
 
 def footprint(pid):
@@ -57,3 +58,5 @@ def test_nothing_grows_with_the_count_of_commands(site, rig, random):
     print(f"FIGURES {COMMANDS} commands: {threads} threads, {files} descriptors, {stored_kb} kB of")
     print(f"FIGURES state; resident kB after each fifth of them: {samples}")
     assert max(samples) - samples[0] < MOST_GROWTH_KB
+    if LONG:
+        assert samples[-1] - samples[2] < MOST_LATE_GROWTH_KB
