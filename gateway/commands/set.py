@@ -37,7 +37,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--release", action="append", default=[], choices=_RELEASES, help="give up a set-point")
     running = parser.add_mutually_exclusive_group()
     running.add_argument("--start", action="store_true", help="lift a stop")
-    running.add_argument("--stop", action="store_true", help="all to zero, and held there")
+    running.add_argument(
+        "--stop", action="store_true", help="hold all at zero; loads only with trip_on_stop"
+    )
     add("--from", dest="begin", type=_time, metavar="TIME", help="such as 2030-01-31T17:00")
     add("--until", type=_time, metavar="TIME", help="makes the set-points a schedule that ends")
     add("--test", action="store_true", help="set the test flag")
