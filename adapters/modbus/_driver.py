@@ -42,7 +42,7 @@ class ModbusDriver(Driver):
 
     async def poll(self) -> float:
         sent_at = await self.read(self.polled, POLL, self._gives_way)
-        if sent_at is None:
+        if sent_at is None:  # raised only here, so that a subclass's `read` checks what did come
             raise GaveWay
         if self._connection != self.unit.line.connections:  # it hung up, perhaps to restart
             self._connection = self.unit.line.connections
